@@ -1,0 +1,1 @@
+"""Private: the ``verde-geodesy`` command. It reads, calls the library and writes."""

@@ -1,0 +1,1 @@
+"""Private: generalised least squares with a trend, on plain arrays."""

@@ -1,0 +1,1 @@
+"""Private: the estimators, which are imported from :mod:`verde_geodesy` itself."""

@@ -1,0 +1,1 @@
+"""Private: the local conformal plane, vector rotation and Euler poles."""
