@@ -1,0 +1,182 @@
+"""Read a file however it is packed or encoded, and write one whole or not at all."""
+
+import bz2
+import codecs
+import gzip
+import lzma
+import os
+import shutil
+import tarfile
+import tempfile
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from io import BytesIO
+from pathlib import Path, PurePosixPath
+from typing import Any
+
+from ._errors import InputError, list_some
+
+PathLike = str | os.PathLike[str]
+
+#: The most bytes that a compressed file may expand to.
+EXPANSION_LIMIT = 2**30
+
+_STREAMS: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"\xfd7zXZ\x00": lzma, b"BZh": bz2}
+_DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, tarfile.TarError)
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+
+
+def as_path(path: Any) -> Path:
+    """Return ``path`` as a :class:`~pathlib.Path` with ``~`` expanded."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"path is a {type(path).__name__}. Pass the name of a file.")
+    return Path(os.path.expanduser(path))  # noqa: PTH111 (Path.expanduser raises on "~$a.xlsx")
+
+
+def read_bytes(path: PathLike) -> bytes:
+    """Return a file's content, with gzip, xz, bzip2, zip and tar undone.
+
+    The packing is recognised from the content. An archive must hold one file; an Excel workbook,
+    which is a zip archive too, is returned as it is.
+    """
+    try:
+        data = as_path(path).read_bytes()
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror or error}.") from None
+    try:
+        for _ in range(4):  # such as a gzip file in a tar archive in a gzip file
+            unpacked = _unpack(data, path)
+            if unpacked is None:
+                return data
+            data = unpacked
+    except InputError:
+        raise
+    except (*_DAMAGE, RuntimeError, ValueError) as error:
+        raise InputError(f"{path} is damaged or cut short ({error}). Get a new copy.") from None
+    raise InputError(f"{path} is packed too many times over. Unpack it first.")
+
+
+def _unpack(data: bytes, path: PathLike) -> bytes | None:
+    """Undo one layer of packing, or return None if there is none."""
+    for magic, module in _STREAMS.items():
+        if data.startswith(magic):
+            return _read_limited(module.open(BytesIO(data)), path)
+    if data.startswith(b"\x1f\x9d"):
+        raise InputError(f"{path} is packed with Unix compress. Unpack it first: gzip -d.")
+    if data.startswith(b"PK\x03\x04"):
+        archive = zipfile.ZipFile(BytesIO(data))
+        if "xl/workbook.xml" in archive.namelist():
+            _check_size(sum(member.file_size for member in archive.infolist()), path)
+            return None
+        names = [member.filename for member in archive.infolist() if not member.is_dir()]
+        return _read_limited(archive.open(_only_member(names, path)), path)
+    if data[257:263] in (b"ustar\x00", b"ustar "):
+        with tarfile.open(fileobj=BytesIO(data), mode="r:") as tar:
+            names = [member.name for member in tar if member.isfile()]
+            return _read_limited(tar.extractfile(_only_member(names, path)), path)
+    return None
+
+
+def _only_member(names: list[str], path: PathLike) -> str:
+    """Return the one file of an archive, not counting the hidden ones that macOS adds."""
+    names = [name for name in names if not PurePosixPath(name).name.startswith(".")]
+    if len(names) != 1:
+        raise InputError(
+            f"{path} is an archive of {len(names)} files ({list_some(names, len(names))}). "
+            "Unpack it and name one of them."
+        )
+    return names[0]
+
+
+def _read_limited(stream: Any, path: PathLike) -> bytes:
+    content = BytesIO()
+    with stream:
+        while block := stream.read(2**24):
+            content.write(block)
+            _check_size(content.tell(), path)
+    return content.getvalue()
+
+
+def _check_size(size: int, path: PathLike) -> None:
+    if size > EXPANSION_LIMIT:
+        raise InputError(
+            f"{path} expands past the limit of {EXPANSION_LIMIT / 2**20:,.0f} MiB. "
+            "If it is meant to be that large, unpack it first."
+        )
+
+
+def decode(data: bytes, path: PathLike) -> tuple[str, bool]:
+    r"""Return text with ``\n`` line ends, and whether its code page had to be assumed.
+
+    UTF-8, UTF-16 and UTF-32 are recognised; anything else is taken as Windows-1252.
+
+    Examples
+    --------
+    >>> decode("5°\r\n".encode("utf-16"), "a.txt"), decode(b"5\xb0", "a.txt")
+    (('5°\n', False), ('5°', True))
+    """
+    encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), "utf-8")
+    head = data[:400]
+    if encoding == "utf-8":
+        for name, high, low in (("utf-16-le", 1, 0), ("utf-16-be", 0, 1)):
+            if head[high::2].count(0) > len(head) / 4 > 10 * head[low::2].count(0):
+                encoding = name
+    try:
+        text, assumed = data.decode(encoding), False
+    except UnicodeDecodeError:
+        if encoding != "utf-8":
+            raise InputError(f"{path} is not valid {encoding} text. Save it as UTF-8.") from None
+        text, assumed = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", "replace"), True
+    text = text.replace("\ufeff", "").rstrip("\x00\x1a")
+    if "\x00" in text[:400]:
+        raise InputError(f"{path} is not a text file. Check that it is the file you meant.")
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n"), assumed
+
+
+def read_text(path: PathLike) -> str:
+    """Return a file's text: unpacked by :func:`read_bytes` and decoded by :func:`decode`."""
+    return decode(read_bytes(path), path)[0]
+
+
+@contextmanager
+def atomic_output(path: PathLike) -> Iterator[Path]:
+    """Yield a temporary path with the same file name, and move it to ``path`` on success.
+
+    The caller may write a file or a folder there. After a failure or an interruption, whatever
+    was at ``path`` is still whole. A symbolic link is written through, and permissions are kept.
+    """
+    target = as_path(path).resolve()
+    try:
+        folder = Path(tempfile.mkdtemp(prefix=".partial-", dir=target.parent))
+    except OSError as error:
+        raise InputError(f"{path} cannot be written: {error.strerror or error}.") from None
+    try:
+        temporary = folder / as_path(path).name
+        yield temporary
+        _replace(temporary, target, path)
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+def _replace(new: Path, target: Path, path: PathLike) -> None:
+    if target.exists():
+        if not (target.is_dir() if new.is_dir() else target.is_file()):
+            kind = "folder" if new.is_dir() else "regular file"
+            raise InputError(f"{path} exists and is not a {kind}. Choose another name.")
+        shutil.copymode(target, new)
+    if not target.is_dir():
+        new.replace(target)
+        return
+    old = target.rename(new.with_name(f"old-{new.name}"))  # a folder cannot replace a folder
+    try:
+        new.rename(target)
+    except BaseException:
+        old.rename(target)
+        raise
