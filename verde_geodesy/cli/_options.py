@@ -1,0 +1,105 @@
+"""The options that the commands share. Nothing heavy is imported, so ``--help`` is quick."""
+
+import math
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import click
+
+from ._outputs import check_output
+
+Region = tuple[float, float, float, float]
+
+#: The type of an argument or option that names a file to read. The reader reports a missing one.
+INPUT = click.Path(path_type=Path, readable=False)
+
+_FIGURES = (".png", ".pdf", ".svg", ".eps", ".jpg", ".jpeg", ".tif", ".tiff")
+
+
+def parse_region(text: str) -> Region:
+    """Read ``W/E/S/N`` in degrees. East comes out above west, across the dateline too.
+
+    Examples
+    --------
+    >>> parse_region("170/-170/-45/-35")
+    (170.0, 190.0, -45.0, -35.0)
+    """
+    try:
+        west, east, south, north = map(float, text.replace("−", "-").split("/"))
+    except ValueError:
+        raise ValueError(f"{text!r} is not W/E/S/N in degrees, such as 48.5/56/34/38.") from None
+    if not (abs(west) <= 360 and abs(east) <= 360 and -90 <= south < north <= 90):
+        raise ValueError(
+            f"{text!r} is not a region. The order is W/E/S/N, with longitudes within 360 degrees "
+            "of 0, latitudes within 90, and south below north."
+        )
+    if east < west and 0 < (east - west) % 360 <= 180:
+        east = west + (east - west) % 360
+    if not 0 < east - west <= 360:
+        raise ValueError(
+            f"{text!r} has west and east reversed or equal, or spans more than 360 degrees. The "
+            "order is W/E/S/N; across the dateline write 170/-170 or 170/190."
+        )
+    return west, east, south, north
+
+
+def positive(text: str) -> float:
+    """Read a finite number above zero: the ``type`` of an option."""
+    try:
+        if 0 < float(text) < math.inf:
+            return float(text)
+    except ValueError:
+        pass
+    raise ValueError(f"{text!r} is not a number above 0.")
+
+
+def _path_option(*names: str, suffixes: Sequence[str], **settings: Any) -> Callable[..., Any]:
+    def check(_: click.Context, __: click.Parameter, path: Path | None) -> Path | None:
+        return None if path is None else check_output(path, suffixes)
+
+    return click.option(*names, type=INPUT, callback=check, **settings)
+
+
+def output_option(default: str, suffixes: Sequence[str]) -> Callable[..., Any]:
+    """Return ``-o``, which is checked before any work starts."""
+    return _path_option(
+        "-o",
+        "--output",
+        suffixes=suffixes,
+        default=default,
+        show_default=True,
+        metavar="OUT",
+        help=f"The grid to write: {', '.join(suffixes)}.",
+    )
+
+
+plot_option = _path_option(
+    "--plot", suffixes=_FIGURES, metavar="FIGURE", help="Also draw a figure: .png, .pdf, .svg, ..."
+)
+region_option = click.option(
+    "--region",
+    type=parse_region,
+    metavar="W/E/S/N",
+    help="The map's bounds in degrees; 170/-170/... crosses the dateline.  [default: the data's]",
+)
+spacing_option = click.option(
+    "--spacing",
+    type=positive,
+    metavar="DEG",
+    help="The distance between nodes in degrees.  [default: chosen from the data]",
+)
+scheduler_option = click.option(
+    "--scheduler",
+    metavar="ADDRESS",
+    help="Share the work over the dask.distributed cluster at this address.",
+)
+example_option = click.option(
+    "--example", is_flag=True, help="Run on synthetic data, in place of a file."
+)
+
+
+def require_file_or_example(file: Path | None, example: bool, name: str = "FILE") -> None:
+    """Refuse a call that gives both a data file and ``--example``, or neither."""
+    if (file is not None) == example:
+        raise click.UsageError(f"Give either {name} or --example{', not both' * example}.")

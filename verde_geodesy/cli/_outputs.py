@@ -1,0 +1,72 @@
+"""Check a command's output paths before the work, and write all of its files or none."""
+
+import os
+from collections.abc import Mapping, Sequence
+from contextlib import ExitStack
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+import click
+
+from .._errors import InputError
+from ._console import say, stage
+
+_WRITTEN = ("output", "plot")
+
+
+def check_output(path: Path, suffixes: Sequence[str]) -> Path:
+    """Return ``path`` if a file of a known kind can be written there."""
+    suffix = path.suffix.lower()
+    try:
+        if suffix not in suffixes:
+            problem = f"must end in one of {', '.join(suffixes)}"
+        elif suffix == ".zarr" and find_spec("zarr") is None:
+            problem = "needs the zarr package: pip install 'verde_geodesy[zarr]'"
+        elif not path.parent.is_dir():
+            problem = "is in a folder that does not exist. Create the folder first"
+        elif path.is_dir() and suffix != ".zarr":
+            problem = "is a folder. Name a file"
+        elif not os.access(path.parent, os.W_OK | os.X_OK):
+            problem = "is in a folder that you may not write to"
+        elif path.exists() and not os.access(path, os.W_OK):
+            problem = "is write-protected"
+        else:
+            return path
+    except OSError as error:
+        problem = f"cannot be written: {error.strerror}"
+    raise click.BadParameter(f"{str(path)!r} {problem}.")
+
+
+def refuse_overwriting_inputs(options: Mapping[str, Any]) -> None:
+    """Raise if an output is one of the files that the command reads, by any name."""
+    inputs = [
+        path
+        for name, value in options.items()
+        for path in (value if isinstance(value, tuple) else (value,))
+        if name not in _WRITTEN and isinstance(path, Path) and path.exists()
+    ]
+    for name in _WRITTEN:
+        target = options.get(name)
+        if target is not None and target.exists() and any(map(target.samefile, inputs)):
+            raise InputError(f"--{name} {target} is also an input. Choose another name.")
+
+
+def write_outputs(
+    grid: Any,
+    output: Path,
+    parameters: Mapping[str, Any],
+    figure: Any = None,
+    plot: Path | None = None,
+) -> None:
+    """Write the grid and, if there is one, the figure. A failure leaves both old files whole."""
+    from .._files import atomic_output
+    from ..io import write_grid
+
+    stage("Writing")
+    with ExitStack() as pending:
+        if plot is not None:
+            draft = pending.enter_context(atomic_output(plot))
+            figure.savefig(draft, format=plot.suffix[1:].lower(), dpi=200, bbox_inches="tight")
+        write_grid(grid, output, parameters=parameters)
+    say(f"Wrote {output}" + (f" and {plot}" if plot else ""))
