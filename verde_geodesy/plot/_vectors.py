@@ -1,0 +1,154 @@
+"""Arrows with error ellipses."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.collections import EllipseCollection
+
+from .._checks import Array, as_floats, check_latitude, check_number
+from .._errors import InputError
+from ..strain._ellipse import error_ellipse
+from ..strain._grid import is_geographic
+from ._axes import axis_or_new, frame_map, literal, on_map, round_down
+from ._keys import add_scale_key
+from ._maps import as_map, nodes, pick
+
+# The names in a table of stations, and in a grid.
+_COLUMNS = {
+    "velocity_east": "velocity_east",
+    "velocity_north": "velocity_north",
+    "std_east": "velocity_east_std",
+    "std_north": "velocity_north_std",
+    "correlation": "velocity_correlation",
+}
+_MOST_GRID_ARROWS = 25
+
+
+def velocities(
+    data: pd.DataFrame | xr.Dataset,
+    ax: Axes | None = None,
+    *,
+    confidence: float | None = 0.95,
+    scale: float | None = None,
+    color: str = "black",
+    names: bool = False,
+    unit: str | None = None,
+) -> Axes:
+    """Draw horizontal velocities as arrows, with error ellipses and a scale arrow.
+
+    Parameters
+    ----------
+    data : pandas.DataFrame or xarray.Dataset
+        Stations as :func:`verde_geodesy.io.read_velocities` gives them (``easting`` and
+        ``northing`` may stand for longitude and latitude), or a grid from
+        :meth:`verde_geodesy.StrainRate.grid`, which is thinned to 25 arrows a side.
+    ax : matplotlib.axes.Axes, optional
+        The default is a new figure.
+    confidence : float or None
+        The probability inside each ellipse. None, or data without errors, gives no ellipses.
+    scale : float, optional
+        The speed of an arrow a tenth as long as the map's longer side. Give one value to two
+        calls to compare their arrows.
+    color : str
+        Of the arrows.
+    names : bool
+        Whether to write the ``station`` column beside the stations.
+    unit : str, optional
+        For the scale arrow. The default is the grid's own, or mm/yr.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    if isinstance(data, xr.Dataset):
+        unit = unit or pick(data, "velocity_east").attrs.get("units")
+        data = _thin(data)
+    columns = set(getattr(data, "columns", ()))
+    geographic = not {"easting", "northing"} <= columns or {"longitude", "latitude"} <= columns
+    needed = [*(("longitude", "latitude") if geographic else ("easting", "northing"))]
+    needed += ["velocity_east", "velocity_north"]
+    if missing := [name for name in needed + ["station"] * names if name not in columns]:
+        raise InputError(f"data lacks the columns {missing}. Name them as read_velocities does.")
+    values = as_floats("data", data[needed])
+    usable = np.isfinite(values).all(axis=1)
+    if not usable.any():
+        raise InputError("data has no row with a position and a velocity, so nothing to draw.")
+    data, values = data[usable], values[usable]
+    ellipses, text = None, literal(unit or "mm/yr")
+    if confidence is not None and {"std_east", "std_north"} <= columns:
+        correlation = np.nan_to_num(as_floats("correlation", data.get("correlation", 0.0)))
+        ellipses = error_ellipse(data.std_east, data.std_north, correlation, confidence)
+        text += f", {100 * confidence:g} % ellipses"
+    ax = axis_or_new(ax)
+    points, aspect = place(ax, values[:, 0], values[:, 1], geographic)
+    draw_arrows(ax, points, values[:, 2:], aspect, text, scale, color, ellipses)
+    if names:
+        beside: dict[str, Any] = {"xytext": (2, -7), "textcoords": "offset points"}
+        for name, point in zip(data.station, points, strict=True):
+            ax.annotate(literal(name), point, fontsize="xx-small", **beside)
+    return ax
+
+
+def _thin(grid: xr.Dataset) -> pd.DataFrame:
+    """Return some of a grid's nodes as a table of stations."""
+    pick(grid, "velocity_north")
+    fields = {name: as_map(grid[own]) for name, own in _COLUMNS.items() if own in grid}
+    first = fields["velocity_east"]
+    some = slice(None, None, math.ceil(max(first.shape) / _MOST_GRID_ARROWS))
+    names = ("longitude", "latitude") if is_geographic(first) else ("easting", "northing")
+    table = dict(zip(names, np.meshgrid(*(axis[some] for axis in nodes(first))), strict=True))
+    table |= {name: field.to_numpy()[some, some] for name, field in fields.items()}
+    return pd.DataFrame({name: values.ravel() for name, values in table.items()})
+
+
+def place(ax: Axes, x: Array, y: Array, geographic: bool) -> tuple[Array, float]:
+    """Make room for points on a map; return them as (n, 2), and the map's aspect."""
+    if geographic:
+        check_latitude(y)
+        x = on_map(ax, x)
+    points = np.column_stack([x, y])
+    ax.update_datalim(points)
+    ax.autoscale_view()
+    return points, frame_map(ax, y, geographic)
+
+
+def draw_arrows(
+    ax: Axes,
+    points: Array,
+    vectors: Array,
+    aspect: float,
+    unit: str,
+    scale: float | None = None,
+    color: str = "black",
+    ellipses: tuple[Array, Array, Array] | None = None,
+) -> None:
+    """Draw arrows at their true azimuths on the page, with their scale."""
+    if scale is None:  # the more arrows, the shorter
+        typical = np.percentile(np.hypot(*vectors.T), 95) or np.abs(vectors).max() or 1.0
+        scale = typical * min(max(math.sqrt(len(points)) / 12, 0.8), 3.0)
+    scale = check_number("scale", scale, positive=True)
+    side = max(np.ptp(ax.get_xlim()) / aspect, np.ptp(ax.get_ylim()))
+    length = 0.1 * side / scale  # in y units, for a unit of speed
+    arrows = length * vectors * (aspect, 1)
+    tips = points + arrows
+    if ellipses is not None:
+        major, minor, azimuth = ellipses
+        look: dict[str, Any] = {"facecolors": "none", "edgecolors": color, "linewidths": 0.4}
+        where: dict[str, Any] = {"units": "y", "offsets": tips, "offset_transform": ax.transData}
+        sizes = (2 * length * major, 2 * length * minor, 90 - azimuth)
+        ax.add_collection(EllipseCollection(*sizes, alpha=0.45, **where, **look), autolim=False)
+    width = 0.012 if len(points) < 1000 else 0.006
+    ax.quiver(
+        *points.T,
+        *arrows.T,
+        **{"angles": "xy", "scale_units": "xy", "scale": 1, "units": "inches", "width": width},
+        **{"headwidth": 4, "color": color, "zorder": 3},
+    )
+    ax.update_datalim(tips[np.hypot(*vectors.T) < 2 * scale])
+    ax.autoscale_view()
+    key = round_down(scale)
+    add_scale_key(ax, key * length * aspect, f"{key:g} {unit}", arrow=True, color=color)
