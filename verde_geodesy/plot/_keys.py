@@ -1,5 +1,7 @@
 """The boxed scale of a map's arrows or bars."""
 
+from typing import Any
+
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.offsetbox import AnchoredOffsetbox, AuxTransformBox, HPacker, TextArea
@@ -13,7 +15,7 @@ def add_scale_key(ax: Axes, length: float, text: str, *, arrow: bool, color: str
     symbol = AuxTransformBox(ax.transData)
     symbol.add_artist(Line2D([0, length], [0, 0], color=color, linewidth=0 if arrow else 1.3))
     if arrow:
-        look = {"mutation_scale": 7, "shrinkA": 0, "shrinkB": 0, "linewidth": 0.8}
+        look: dict[str, Any] = {"mutation_scale": 7, "shrinkA": 0, "shrinkB": 0, "linewidth": 0.8}
         symbol.add_artist(
             FancyArrowPatch((0, 0), (length, 0), arrowstyle="-|>", color=color, **look)
         )

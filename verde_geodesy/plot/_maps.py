@@ -110,7 +110,7 @@ def field_map(
         style = {"vmin": low, "vmax": high} | style
     colours = "twilight" if name.endswith("azimuth") else "viridis"
     colours = "RdBu_r" if diverging else "magma_r" if name.endswith("_std") else colours
-    style = {"cmap": colours, "shading": "nearest", "rasterized": True} | style
+    style = {"cmap": colours, "shading": "nearest", "rasterized": True, **style}
     mesh = ax.pcolormesh(east, north, np.ma.masked_invalid(values), **style)
     ax.set_facecolor("0.88")
     frame_map(ax, north, is_geographic(field))
@@ -133,7 +133,7 @@ def _error_contours(ax: Axes, std: xr.DataArray) -> None:
     levels = levels[(levels > values.min()) & (levels < values.max())]
     if not levels.size:
         return
-    halo = [withStroke(linewidth=1.5, foreground="white", alpha=0.7)]
+    halo: list[Any] = [withStroke(linewidth=1.5, foreground="white", alpha=0.7)]
     lines = ax.contour(*nodes(std), values, levels, colors="black", linewidths=0.5)
     lines.set_path_effects(halo)
     for text in ax.clabel(lines, fmt="%g", fontsize="x-small"):

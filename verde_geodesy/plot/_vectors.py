@@ -139,15 +139,12 @@ def draw_arrows(
         major, minor, azimuth = ellipses
         look: dict[str, Any] = {"facecolors": "none", "edgecolors": color, "linewidths": 0.4}
         where: dict[str, Any] = {"units": "y", "offsets": tips, "offset_transform": ax.transData}
-        sizes = (2 * length * major, 2 * length * minor, 90 - azimuth)
-        ax.add_collection(EllipseCollection(*sizes, alpha=0.45, **where, **look), autolim=False)
+        where |= {"widths": 2 * length * major, "heights": 2 * length * minor}
+        rims = EllipseCollection(angles=90 - azimuth, alpha=0.6, **where, **look)
+        ax.add_collection(rims, autolim=False)
     width = 0.012 if len(points) < 1000 else 0.006
-    ax.quiver(
-        *points.T,
-        *arrows.T,
-        **{"angles": "xy", "scale_units": "xy", "scale": 1, "units": "inches", "width": width},
-        **{"headwidth": 4, "color": color, "zorder": 3},
-    )
+    in_data: dict[str, Any] = {"angles": "xy", "scale_units": "xy", "scale": 1, "units": "inches"}
+    ax.quiver(*points.T, *arrows.T, width=width, headwidth=4, color=color, zorder=3, **in_data)
     ax.update_datalim(tips[np.hypot(*vectors.T) < 2 * scale])
     ax.autoscale_view()
     key = round_down(scale)
