@@ -1,7 +1,43 @@
 """Sample data: ``make_*`` are synthetic and know their true fields; ``fetch_*`` are real."""
 
+from ._fetch import (
+    fetch_alps_velocities,
+    fetch_auvergne_control,
+    fetch_auvergne_dem,
+    fetch_auvergne_gravity,
+    fetch_california_delays,
+    fetch_california_dem,
+    fetch_california_velocities,
+    fetch_egm96,
+    fetch_eurasia_velocities,
+    fetch_iran_velocities,
+    fetch_kenai_velocities,
+    fetch_new_mexico_control,
+    fetch_new_mexico_deflections,
+    fetch_new_mexico_dem,
+    fetch_new_mexico_gravity,
+    fetch_western_us_velocities,
+)
 from ._velocities import make_velocities
+from ._water_vapour import make_water_vapour
 
 __all__ = [
+    "fetch_alps_velocities",
+    "fetch_auvergne_control",
+    "fetch_auvergne_dem",
+    "fetch_auvergne_gravity",
+    "fetch_california_delays",
+    "fetch_california_dem",
+    "fetch_california_velocities",
+    "fetch_egm96",
+    "fetch_eurasia_velocities",
+    "fetch_iran_velocities",
+    "fetch_kenai_velocities",
+    "fetch_new_mexico_control",
+    "fetch_new_mexico_deflections",
+    "fetch_new_mexico_dem",
+    "fetch_new_mexico_gravity",
+    "fetch_western_us_velocities",
     "make_velocities",
+    "make_water_vapour",
 ]

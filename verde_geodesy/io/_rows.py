@@ -103,7 +103,7 @@ def geodetic(x: Any, y: Any, z: Any) -> dict[str, Array]:
     """Return longitude, latitude and height on GRS80; NaN for points far from its surface."""
     longitude, latitude, height = pyproj.Transformer.from_pipeline(
         "+proj=pipeline +step +inv +proj=cart +ellps=GRS80"
-    ).transform(*(np.asarray(axis, float) for axis in (x, y, z)))
+    ).transform(np.asarray(x, float), np.asarray(y, float), np.asarray(z, float))
     names, near = ("longitude", "latitude", "height"), np.abs(height) < 2e4
     return {
         name: np.where(near, values, np.nan)
