@@ -31,6 +31,9 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+_WINDOWS_1252 = {
+    0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)
+}
 
 
 def as_path(path: Any) -> Path:
@@ -115,7 +118,7 @@ def _check_size(size: int, path: PathLike) -> None:
 def decode(data: bytes, path: PathLike) -> tuple[str, bool]:
     r"""Return text with ``\n`` line ends, and whether its code page had to be assumed.
 
-    UTF-8, UTF-16 and UTF-32 are recognised; anything else is taken as Windows-1252.
+    UTF-8, UTF-16 and UTF-32 are recognised; any other byte is taken as Windows-1252.
 
     Examples
     --------
@@ -133,10 +136,11 @@ def decode(data: bytes, path: PathLike) -> tuple[str, bool]:
     except UnicodeDecodeError:
         if encoding != "utf-8":
             raise InputError(f"{path} is not valid {encoding} text. Save it as UTF-8.") from None
-        text, assumed = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", "replace"), True
+        text, assumed = data.decode("utf-8", "surrogateescape").translate(_WINDOWS_1252), True
     text = text.replace("\ufeff", "").rstrip("\x00\x1a")
-    if "\x00" in text[:400]:
+    if 20 * text.count("\x00") > len(text):
         raise InputError(f"{path} is not a text file. Check that it is the file you meant.")
+    text = text.replace("\x00", "")  # the padding of fixed-width exports
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n"), assumed
 
 

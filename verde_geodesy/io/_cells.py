@@ -17,7 +17,7 @@ _PLAIN = str.maketrans(
     dict.fromkeys("\u2212\u2012\u2013\u2014\u2010\u2011\uff0d", "-")
     | dict.fromkeys("\xa0\u202f\u2009", " ")
     | dict.fromkeys("°º'\u2019\u200b\u200e\u200f")
-    | {"\u066b": ".", "D": "e", "d": "e", "E": "e"}
+    | {"\u066b": ".", "\uff0e": ".", "D": "e", "d": "e", "E": "e"}
 )
 _NUMBER = re.compile(r"[+-]?(\d{1,3}(?:[., ]\d{3})+[.,]\d+|\d+(?:[.,]\d+|\.)?|[.,]\d+)(e[+-]?\d+)?")
 _MISSING = re.compile(r"|[-–—.?*]+|[+-]?(nan|inf|infinity)|#?n/?a|<na>|nat|null|none|#.+[!?]", re.I)
@@ -63,30 +63,32 @@ def parse_numbers(cells: Sequence[str], file_mark: str, complain: Complaint) -> 
     except ValueError:
         values = None
     if values is None:
-        own_mark = decimal_mark(cells)
+        own_mark = decimal_mark(cells) or file_mark
+        grouped = any("." in cell and "," in cell for cell in cells)
         values = np.empty(len(cells))
         for index, cell in enumerate(cells):
             try:
-                values[index] = _parse_number(cell, own_mark, file_mark)
+                values[index] = _parse_number(cell, own_mark, grouped)
             except ValueError as error:
                 raise complain(index, str(error)) from None
-    return np.where(np.isfinite(values), values, np.nan)
+    return np.where(np.abs(values) < 1e30, values, np.nan)  # beyond lie only fill values
 
 
-def _parse_number(cell: str, own_mark: str | None, file_mark: str) -> float:
+def _parse_number(cell: str, column_mark: str, grouped: bool) -> float:
+    """Read one cell of a column; ``grouped`` says that another proves a thousands separator."""
     if is_missing(cell):
         return math.nan
     if not is_number(cell):
         raise ValueError("is not a number. Correct it or delete the row")
     text = cell.translate(_PLAIN).replace(" ", "")
     mark = max(".,", key=text.rfind)
-    if _EITHER_WAY.fullmatch(text) and {own_mark or file_mark, file_mark} != {mark}:
-        if own_mark != mark:
-            raise ValueError(
-                f"is ambiguous: {mark!r} may mark decimals or thousands. Use one decimal mark "
-                "throughout, and no thousands separator"
-            )
-    elif text.count(mark) > 1:
+    doubtful = mark != column_mark and _EITHER_WAY.fullmatch(text)
+    if doubtful and not grouped:
+        raise ValueError(
+            f"is ambiguous: {mark!r} may mark decimals or thousands. Use one decimal mark "
+            "throughout, and no thousands separator"
+        )
+    if doubtful or text.count(mark) > 1:
         return float(text.replace(mark, ""))
     return float(text.replace("," if mark == "." else ".", "").replace(",", "."))
 

@@ -30,7 +30,7 @@ def _stream(path: PathLike, rows: list[tuple[int, list[str]]]) -> Table:
 def _gravsoft_shape(label: Any) -> tuple[int, int] | None:
     """Return the rows and columns that six numbers describe, or None if they are no label."""
     south, north, west, east, *steps = map(float, label)
-    if not (-90 <= south < north <= 90 and -360 <= west < east <= 720 and min(steps) > 1e-7):
+    if not (-90 <= south < north <= 90 and -360 <= west < east <= 720 and np.min(steps) > 1e-7):
         return None
     counts = np.array([north - south, east - west]) / steps
     if np.any(np.abs(counts - counts.round()) > 0.02 + 1e-4 * counts) or counts.min() < 0.5:
@@ -197,7 +197,7 @@ def write_gtx(field: xr.DataArray, path: Path) -> None:
 
 
 def write_isg(field: xr.DataArray, path: Path, record: dict[str, Any]) -> None:
-    """Write ISG 2.0 with cell edges as bounds, which is how GDAL reads them."""
+    """Write ISG 2.0 with the outer nodes as bounds, which is how GDAL reads that version."""
     dlat, dlon = _steps(field, ".isg")
     latitude, longitude = field["latitude"].to_numpy(), field["longitude"].to_numpy()
     words = {
@@ -220,10 +220,10 @@ def write_isg(field: xr.DataArray, path: Path, record: dict[str, Any]) -> None:
     if words["tide system"] not in ("tide-free", "mean-tide", "zero-tide"):
         words["tide system"] = "---"
     angles = {
-        "lat min": latitude[0] - dlat / 2,
-        "lat max": latitude[-1] + dlat / 2,
-        "lon min": longitude[0] - dlon / 2,
-        "lon max": longitude[-1] + dlon / 2,
+        "lat min": latitude[0],
+        "lat max": latitude[-1],
+        "lon min": longitude[0],
+        "lon max": longitude[-1],
         "delta lat": dlat,
         "delta lon": dlon,
     }

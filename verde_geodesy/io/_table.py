@@ -2,6 +2,7 @@
 
 import csv
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -17,6 +18,7 @@ from .._files import PathLike, decode
 from ._cells import Complaint, decimal_mark, is_missing, is_number, parse_numbers
 
 COMMENT = re.compile(r"[#*%>!]+|//")
+_SUMMARY = re.compile(r"((?i:totals?|sum|average)|[Mm]ean):?")  # MEAN may be a station
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 TEXT_COLUMNS = ("station", "study", "date", "time")
 
@@ -89,7 +91,7 @@ class Table:
 
     def _text(self, column: int) -> list[str]:
         """Return a column without the apostrophes that keep spreadsheets from running it."""
-        cells = self.cells(column)
+        cells = [unicodedata.normalize("NFC", c) for c in self.cells(column)]
         odd = next((cell for cell in cells if not cell.isascii()), None)
         if odd and self.assumed_code_page:
             warn(
@@ -195,6 +197,8 @@ def parse_table(text: str, path: PathLike, delimiter: str | None = None) -> Tabl
         last = rows[above[-1]]
         if len(last) == len(data[0][1]) and sum(map(is_missing, last)) > 1 and len(above) > 1:
             unread += above[-1:] if any(map(is_number, last)) else []
+    while data and _SUMMARY.fullmatch(data[-1][1][0]):
+        unread.append(data.pop()[0])
     table = Table.from_rows(path, data)
     table.preamble, table.delimiter = [lines[n - 1] for n in above], delimiter
     if sum(n not in comments for n in unread) > len(data):
@@ -202,7 +206,7 @@ def parse_table(text: str, path: PathLike, delimiter: str | None = None) -> Tabl
             f"{path} is not a table of numbers: line {min(unread)} and more hold text."
         )
     if unread:
-        warn(f"{path}: left out {count_rows(sorted(unread), 'commented out or without numbers')}.")
+        warn(f"{path}: left out {count_rows(sorted(unread), 'of comments, text or totals')}.")
     return table
 
 
@@ -247,9 +251,10 @@ class Source:
         self.path, self._workbook = path, data.startswith(b"PK\x03\x04")
         if data.startswith(b"\xd0\xcf\x11\xe0"):
             raise InputError(f"{path} is an old or encrypted Excel file. Save it as .xlsx or CSV.")
-        self.text, self._assumed = (
+        text, self._assumed = (
             (_workbook_text(data, path), False) if self._workbook else decode(data, path)
         )
+        self.text = text.replace("\xa0", " ")
 
     def lines(self) -> list[tuple[int, str]]:
         """Return the lines that are not blank, each with its number."""

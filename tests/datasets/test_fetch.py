@@ -1,0 +1,120 @@
+import hashlib
+import lzma
+import threading
+from http.server import BaseHTTPRequestHandler, HTTPServer
+
+import numpy as np
+import pandas as pd
+import pooch
+import pytest
+import xarray as xr
+from io_samples import VELOCITIES
+
+from verde_geodesy import InputError, datasets, io
+from verde_geodesy.datasets import _download
+from verde_geodesy.datasets._registry import REGISTRY
+
+NAME = "gnss/iran/khorrami_2019.raw"
+CONTENT = VELOCITIES["globk"].encode()
+
+
+@pytest.fixture
+def server(tmp_path, monkeypatch):
+    """Serve an invented file on loopback, in place of the real server, with an empty cache."""
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_GET(self):
+            self.server.requests.append(self.path)
+            self.send_response(self.server.status)
+            self.end_headers()
+            self.wfile.write(self.server.content)
+
+        def log_message(self, *_):
+            pass
+
+    with HTTPServer(("127.0.0.1", 0), Handler) as httpd:
+        httpd.requests, httpd.content, httpd.status = [], CONTENT, 200
+        origin = REGISTRY[NAME]._replace(sha256=hashlib.sha256(CONTENT).hexdigest())
+        monkeypatch.setitem(REGISTRY, NAME, origin)
+        monkeypatch.setattr(_download, "SERVER", f"http://127.0.0.1:{httpd.server_port}")
+        monkeypatch.setattr(pooch, "os_cache", lambda name: tmp_path / name)
+        monkeypatch.setenv("no_proxy", "127.0.0.1")
+        monkeypatch.delenv("VERDE_GEODESY_DATA", raising=False)
+        threading.Thread(target=httpd.serve_forever, args=(0.01,), daemon=True).start()
+        yield httpd
+        httpd.shutdown()
+
+
+def test_download_cache_and_repair(server, tmp_path):
+    for _ in range(2):
+        assert datasets.fetch_iran_velocities()["velocity_east"].tolist() == [-1.5, 3.5, 5.25]
+    origin = REGISTRY[NAME]
+    assert server.requests == [f"/{origin.repository}/{origin.commit}/{origin.path}"]
+    (tmp_path / "verde_geodesy" / NAME).write_text("damaged")
+    assert len(datasets.fetch_iran_velocities()) == 3 and len(server.requests) == 2
+
+
+def test_a_bad_checksum_leaves_nothing_in_the_cache(server, tmp_path):
+    server.content = b"<html>Sign in</html>"
+    with pytest.raises(InputError, match="expected checksum"):
+        datasets.fetch_iran_velocities()
+    assert not [path for path in tmp_path.rglob("*") if path.is_file()]
+
+
+def test_a_failed_download_says_what_to_do(server):
+    server.status = 503
+    with pytest.raises(InputError, match=f"offline.*FOLDER/{NAME}.*VERDE_GEODESY_DATA"):
+        datasets.fetch_iran_velocities()
+
+
+def test_a_local_copy_is_checked_and_never_downloads(server, tmp_path, monkeypatch):
+    monkeypatch.setenv("VERDE_GEODESY_DATA", str(tmp_path))
+    with pytest.raises(InputError, match="does not exist"):
+        datasets.fetch_iran_velocities()
+    (tmp_path / NAME).parent.mkdir(parents=True)
+    (tmp_path / f"{NAME}.xz").write_bytes(lzma.compress(CONTENT))
+    assert len(datasets.fetch_iran_velocities()) == 3
+    (tmp_path / NAME).write_bytes(CONTENT + b"\n")
+    with pytest.raises(InputError, match="expected checksum"):
+        datasets.fetch_iran_velocities()
+    assert not server.requests
+
+
+@pytest.fixture
+def local(real, monkeypatch):
+    monkeypatch.setenv("VERDE_GEODESY_DATA", str(real()))
+
+
+@pytest.mark.filterwarnings("error::verde_geodesy.GeodesyWarning")
+@pytest.mark.parametrize(
+    ("name", "size"),
+    {
+        "iran_velocities": 399,
+        "alps_velocities": 186,
+        "california_velocities": 2458,
+        "western_us_velocities": 3168,
+        "eurasia_velocities": 14080,
+        "california_delays": 32219,
+        "new_mexico_gravity": 2920,
+        "new_mexico_deflections": 384,
+        "auvergne_control": 75,
+    }.items(),
+)
+def test_real_tables(name, size, local):
+    table = getattr(datasets, f"fetch_{name}")()
+    assert len(table) == size and table.notna().all(axis=None)
+
+
+def test_cuts_equal_independent_ones(local, real):
+    kenai = io.read_velocities(real("gnss/alaska/kenai_freymueller_2008.gmt"))
+    pd.testing.assert_frame_equal(datasets.fetch_kenai_velocities(), kenai)
+    dem = io.read_grid(real("troposphere/dem/southern_california.nc")).drop_vars("crs")
+    xr.testing.assert_allclose(datasets.fetch_california_dem(), dem, rtol=1e-12)
+
+
+def test_joined_geoid_sets(local):
+    control = datasets.fetch_new_mexico_control()
+    assert (control["geoid"] - control["height_anomaly"]).between(-0.2991, -0.1589).sum() == 20
+    gravity = datasets.fetch_auvergne_gravity()
+    assert np.corrcoef(gravity["height"], gravity["gravity_anomaly"])[0, 1] > 0.6
+    assert datasets.fetch_egm96().max_degree == 360
