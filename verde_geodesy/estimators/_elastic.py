@@ -12,7 +12,7 @@ from ..engine._elastic import ElasticKernel
 from ..engine._fit import Fitter
 from ..engine._likelihood import Family, Parameter, Problem
 from ..engine._trend import Polynomial
-from ._planar import PlanarGridder, median_weight, station_spacing
+from ._planar import PlanarGridder, median_weight, read_degree, station_spacing
 from ._probabilistic import auto_or_number, require_trend
 from ._splines import SINGULAR_REMEDY, damped_variances, log_parameter, radial_family
 
@@ -115,7 +115,7 @@ class ElasticVectorSpline(PlanarGridder):
         poisson = auto_or_number("poisson", self.poisson, -1.0, 1.0)
         epsilon = auto_or_number("epsilon", self.epsilon, positive=True)
         epsilon = epsilon and epsilon / self.scale_
-        degree = self._degree(least=0)
+        degree = read_degree(self.trend, least=0)
         require_trend(Polynomial(degree)(points)[0], weights, "Add stations, or lower trend.")
         spacing = station_spacing(points)
         parts = [(slice(0, 2), elastic_family(spacing, epsilon, poisson), 0.1)]

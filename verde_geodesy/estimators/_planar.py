@@ -14,6 +14,7 @@ from ..engine._fit import SOLVERS, Fit, Fitter
 from ..engine._ordering import build_tree
 from ..engine._system import Estimate, Field, standard_deviation
 from ..geometry._frame import Frame
+from ..geometry._reference import Reference
 from ._probabilistic import ProbabilisticGridder, Sites
 
 
@@ -28,10 +29,22 @@ def median_weight(weights: Array) -> float:
     return float(np.median(weights[weights > 0]))
 
 
+def read_degree(trend: Any, least: int = -1) -> int:
+    """Return the degree of the trend, -1 for none, raised to what a kernel needs."""
+    return max(-1 if trend is None else check_integer("trend", trend, others="None"), least)
+
+
+def merge_rows(observations: Observations, dimensions: int, reference: Reference | None) -> Sites:
+    """Return the distinct places, in two or three dimensions."""
+    positions = points = observations.coordinates.points[:, :dimensions]
+    if reference is not None:
+        positions = np.c_[reference.geocentric(*points.T[:2]), points[:, 2:]]
+    return Sites.merge(points, positions, observations.data, observations.weights)
+
+
 class PlanarGridder(ProbabilisticGridder):
     """A subclass writes ``_fit_field``, which sees sites in the frame's coordinates."""
 
-    trend: Any
     robust: bool
     solver: str
 
@@ -53,10 +66,6 @@ class PlanarGridder(ProbabilisticGridder):
     def _needed_coordinates(self) -> int:
         return self._dimensions
 
-    def _degree(self, least: int = -1) -> int:
-        degree = -1 if self.trend is None else check_integer("trend", self.trend, others="None")
-        return max(degree, least)
-
     def _noise_scale(self) -> Array:
         return self._unit_noise
 
@@ -64,14 +73,8 @@ class PlanarGridder(ProbabilisticGridder):
         check_choice("robust", self.robust, (True, False))
         fitter = Fitter(check_choice("solver", self.solver, SOLVERS))
         self._dimensions = self._choose_dimensions(self._stations)
-        points = observations.coordinates.points[:, : self._dimensions]
-        positions, vector = points, self._components > 1
-        if self._reference is not None:
-            positions = np.c_[self._reference.geocentric(*points.T[:2]), points[:, 2:]]
-        self._sites = sites = Sites.merge(
-            points, positions, observations.data, observations.weights
-        )
-        self._frame = Frame(sites.points, self._reference, vector)
+        self._sites = sites = merge_rows(observations, self._dimensions, self._reference)
+        self._frame = Frame(sites.points, self._reference, vector=self._components > 1)
         self.scale_ = self._frame.scale
         if self._frame.turns:
             self._pair_horizontal_weights(sites.weights)

@@ -18,7 +18,7 @@ from ..engine._likelihood import Family, Parameter, Problem
 from ..engine._radial import PROFILES
 from ..engine._trend import Polynomial
 from ._nodes import dem_nodes
-from ._planar import PlanarGridder, median_weight, station_spacing
+from ._planar import PlanarGridder, median_weight, read_degree, station_spacing
 from ._probabilistic import auto_or_number, require_trend
 from ._splines import SINGULAR_REMEDY, damped_variances, log_parameter, radial_family
 
@@ -138,7 +138,9 @@ class ThinPlate3D(PlanarGridder):
         return radial_family(self.kernel, self._dimensions, shape, stretch or 1.0)
 
     def _fit_field(self, points: Array, data: Array, weights: Array, fitter: Fitter) -> None:
-        self.trend_ = self._degree(PROFILES[check_choice("kernel", self.kernel, PROFILES)][1])
+        self.trend_ = read_degree(
+            self.trend, PROFILES[check_choice("kernel", self.kernel, PROFILES)][1]
+        )
         trend = Polynomial(self.trend_, self._dimensions)
         height = self.scale_height
         height = height if height is None else auto_or_number("scale_height", height, positive=True)
