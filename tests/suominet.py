@@ -21,7 +21,7 @@ ARGUMENTS = ["total_delay", "pressure", "temperature", "latitude", "height"]
 
 
 def differences(folder, **replaced):
-    """Return, for each file, the differences in mm where it has weather and a value of 0 or more."""
+    """Return each file's differences in mm, where it has weather and a value of 0 or more."""
     found = {}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", GeodesyWarning)

@@ -66,6 +66,16 @@ def test_netcdf_records_its_making(tmp_path):
     assert written["longitude"].attrs["units"] == "degrees_east"
 
 
+@pytest.mark.parametrize("suffix", [".nc", ".zarr"])
+def test_a_gridders_crs_becomes_a_grid_mapping(suffix, tmp_path):
+    pytest.importorskip("zarr")
+    grid = GRID.rename(longitude="easting", latitude="northing")
+    io.write_grid(grid.assign_attrs(crs_wkt=pyproj.CRS(32633).to_wkt()), tmp_path / f"a{suffix}")
+    options = {"engine": "zarr", "consolidated": False} if suffix == ".zarr" else {}
+    written = xr.load_dataset(tmp_path / f"a{suffix}", **options)
+    assert pyproj.CRS.from_cf(written[written["z"].attrs["grid_mapping"]].attrs).to_epsg() == 32633
+
+
 @pytest.mark.skipif(not shutil.which("gmt"), reason="GMT is not installed")
 def test_gmt_reads_ours_and_we_read_its(tmp_path):
     def gmt(*words):

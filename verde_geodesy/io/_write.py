@@ -8,6 +8,7 @@ from typing import Any, TextIO
 
 import numpy as np
 import pandas as pd
+import pyproj
 import xarray as xr
 
 from .._errors import InputError
@@ -133,6 +134,7 @@ def _prepare(grid: Any, path: PathLike, parameters: Mapping[str, Any] | None) ->
     if sorted(names.values()) == ["latitude", "longitude"]:
         dataset = dataset.rename({old: new for old, new in names.items() if old != new})
         dataset = ascending(dataset, path).transpose(..., "latitude", "longitude")
+    dataset = _with_grid_mapping(dataset)
     for variable in dataset.variables.values():
         mapping = variable.attrs.get("grid_mapping", variable.encoding.get("grid_mapping"))
         stale = ("actual_range", "grid_mapping")
@@ -154,6 +156,20 @@ def _prepare(grid: Any, path: PathLike, parameters: Mapping[str, Any] | None) ->
     )
     if parameters is not None:
         dataset.attrs["parameters"] = json.dumps(_plain(parameters))
+    return dataset
+
+
+def _with_grid_mapping(dataset: xr.Dataset) -> xr.Dataset:
+    """Turn the ``crs_wkt`` attribute of our gridders into the variable that CF and GDAL expect."""
+    fields = [field for field in dataset.values() if field.ndim > 1]
+    texts = {item.attrs["crs_wkt"] for item in (dataset, *fields) if "crs_wkt" in item.attrs}
+    if len(texts) != 1 or "crs" in dataset.variables:
+        return dataset
+    dataset = dataset.assign_coords(crs=((), np.int32(0), pyproj.CRS(texts.pop()).to_cf()))
+    for field in fields:
+        attrs = dataset.variables[field.name].attrs
+        attrs.pop("crs_wkt", None)
+        attrs["grid_mapping"] = "crs"
     return dataset
 
 

@@ -1,0 +1,115 @@
+"""``verde-geodesy pwv``: from zenith delays to maps of water vapour over a DEM."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from . import _options as shared
+from ._cluster import cluster
+from ._console import say, stage
+from ._outputs import write_outputs
+
+
+@click.command()
+@click.argument("files", nargs=-1, type=shared.INPUT, metavar="[FILE]...")
+@click.option("--dem", type=shared.INPUT, metavar="GRID", help="Heights in metres to map over.")
+@shared.example_option
+@shared.output_option("pwv.nc", (".nc", ".csv", ".zarr"))
+@shared.plot_option
+@shared.region_option
+@click.option(
+    "--spacing",
+    type=shared.positive,
+    metavar="DEG",
+    help="Resample the DEM to this many degrees.  [default: its own nodes]",
+)
+@click.option(
+    "--height-offset",
+    type=click.FloatRange(-500, 500),
+    metavar="M",
+    help="Metres to add to station heights to put them in the DEM's datum. From ellipsoidal to "
+    "sea-level heights it is minus the geoid height: 33 in southern California.",
+)
+@click.option(
+    "--margin",
+    type=shared.positive,
+    default=1.0,
+    show_default=True,
+    metavar="DEG",
+    help="Use stations up to this far outside the map.",
+)
+@click.option(
+    "--max-distance",
+    type=shared.positive,
+    metavar="KM",
+    help="Leave nodes farther than this from every station empty.",
+)
+@click.option(
+    "--interval",
+    type=click.IntRange(1, 527040),
+    metavar="MINUTES",
+    help="Round times to this interval, and average each station's delays within it.",
+)
+@click.option(
+    "--model",
+    type=click.Choice(["bevis", "california"]),
+    default="bevis",
+    show_default=True,
+    help="How the mean temperature follows from the surface one.",
+)
+@click.option(
+    "--stations",
+    type=shared.INPUT,
+    metavar="FILE",
+    help="Positions for files without them: a Bernese CRD file or a table.",
+)
+@click.option("--columns", metavar="NAMES", help="A table's columns in order, with commas.")
+@click.option("--date-format", metavar="FORMAT", help="For ambiguous dates, such as %d/%m/%Y.")
+@click.option(
+    "--dem-columns",
+    metavar="NAMES",
+    help="An xyz DEM's columns, such as latitude,longitude,value.",
+)
+@click.option("--dem-variable", metavar="NAME", help="The heights in a DEM of several variables.")
+@shared.scheduler_option
+def command(
+    files: tuple[Path, ...], example: bool, output: Path, plot: Path | None, **options: Any
+) -> None:
+    """Map precipitable water vapour over a DEM, for each epoch of GNSS zenith delays.
+
+    FILE is SINEX_TRO, Bernese TRP, COST-716, SuomiNet or a table with named columns; several are
+    joined. Stations and DEM must share one height datum: see --height-offset.
+    """
+    shared.require_file_or_example(files[0] if files else None, example)
+    if example == (options["dem"] is not None):
+        raise click.UsageError("Give --dem with FILE, and not with --example.")
+    stage("Reading")
+    from ..troposphere import station_water
+    from . import _pwv_epochs as epochs
+    from . import _pwv_inputs as inputs
+
+    if example:
+        say("The data are synthetic: a moist front crossing invented mountains.")
+    delays, dem = inputs.example() if example else inputs.read(files, options)
+    dem = inputs.cut_dem(dem, delays, options["region"], options["margin"], options["spacing"])
+    inside = inputs.near(delays, dem, options["margin"])
+    times = inputs.epochs(delays, options["interval"])
+    say(
+        f"Stations: {delays['station'][inside].nunique()} of {delays['station'].nunique()} are on "
+        f"or near the map. Epochs: {times.nunique()}. Nodes: {dem.shape[1]} x {dem.shape[0]}."
+    )
+    used = inputs.match_heights(delays.assign(time=times)[inside], dem, options["height_offset"])
+    water = station_water(used, options["model"])
+    with cluster(options.pop("scheduler")) as client:
+        grid = epochs.map_all(water, sorted(set(times)), dem, options["max_distance"], client)
+    if example:
+        grid.attrs["title"] += " (synthetic)"
+    figure = None
+    if plot is not None:
+        from ._pwv_figure import draw
+
+        stage("Drawing")
+        figure = draw(grid, water)
+    parameters = {"command": "pwv", "files": files, "example": example, **options}
+    write_outputs(grid, output, parameters, figure, plot)
