@@ -7,6 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from verde_geodesy import InputError, strain
+from verde_geodesy.strain._ellipse import error_ellipse
 
 INVARIANTS = ["e1", "e2", "dilatation", "max_shear", "second_invariant", "rotation"]
 seeds = st.integers(0, 2**31)
@@ -112,7 +113,7 @@ def test_bad_shapes_are_refused(arguments, message):
 
 
 def test_the_ellipse_holds_its_share_of_errors():
-    major, minor, azimuth = strain.error_ellipse(2, 1, -0.6)
+    major, minor, azimuth = error_ellipse(2, 1, -0.6)
     errors = np.random.default_rng(0).multivariate_normal([0, 0], [[4, -1.2], [-1.2, 1]], 50_000)
     sin, cos = np.sin(np.radians(azimuth)), np.cos(np.radians(azimuth))
     radius = np.hypot(errors @ (sin, cos) / major, errors @ (cos, -sin) / minor)
@@ -120,4 +121,4 @@ def test_the_ellipse_holds_its_share_of_errors():
     assert 90 < azimuth < 135
     for bad in ((1, 1, 0, 95), (1, 1, 0, 1), (1, 1, 2), (-1, 1)):
         with pytest.raises(InputError):
-            strain.error_ellipse(*bad)
+            error_ellipse(*bad)

@@ -5,14 +5,15 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import pyproj
 
 from .._checks import Array, as_floats, check_integer, check_latitude, check_number
 from .._errors import InputError
-from ..strain._surface import curvature_terms, metres_per_degree, nanostrain_per
+from ..geometry._surface import Surface
+from ..strain._surface import curvature_terms, metres_per_degree
 from ..strain._tensor import from_gradient
+from ..strain._units import nanostrain_per
 
-_ELLIPSOID = pyproj.Geod(ellps="WGS84")
+_ELLIPSOID = Surface()
 _FAULT_STRIKE, _BELT_STRIKE = 330.0, 80.0
 _BELT_HALF_WIDTH = 35e3
 

@@ -3,7 +3,8 @@
 To go from stations to strain, use :class:`verde_geodesy.StrainRate`.
 """
 
-from ._ellipse import error_ellipse
+from ._differences import from_grid
+from ._moment import moment_rate
 from ._tensor import from_gradient
 
-__all__ = ["error_ellipse", "from_gradient"]
+__all__ = ["from_gradient", "from_grid", "moment_rate"]

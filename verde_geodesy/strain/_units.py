@@ -1,0 +1,53 @@
+"""Units of velocity and of position, on which the size of a strain rate rests."""
+
+from typing import Any
+
+import numpy as np
+
+from .._checks import Array, check_choice
+from .._errors import InputError, warn
+from ..geometry._reference import Reference
+from ..geometry._region import Region
+
+_IN_MM_PER_YEAR = {"mm/yr": 1.0, "cm/yr": 10.0, "m/yr": 1000.0}
+# In mm/yr. The fastest plate moves at 240, and GNSS does not resolve less than 0.1.
+_SLOWEST, _FASTEST = 0.1, 300.0
+
+
+def nanostrain_per(velocity_unit: Any) -> float:
+    """Return the nanostrain/yr in one ``velocity_unit`` per metre."""
+    return 1e6 * _IN_MM_PER_YEAR[check_choice("velocity_unit", velocity_unit, _IN_MM_PER_YEAR)]
+
+
+def warn_of_implausible_speeds(east: Array, north: Array, velocity_unit: str) -> None:
+    """Warn if the speeds are not those of tectonics in this unit."""
+    speeds = np.hypot(east, north)
+    speeds = speeds[speeds > 0]
+    if not speeds.size:
+        return
+    median, high = np.percentile(speeds, [50, 90]) * _IN_MM_PER_YEAR[velocity_unit]
+    if median > _FASTEST or high < _SLOWEST:
+        problem, likely = (
+            ("faster than any plate", "mm/yr")
+            if median > _FASTEST
+            else ("slower than GNSS resolves", "m/yr")
+        )
+        remedy = f" If they are in {likely}, pass velocity_unit={likely!r}."
+        warn(
+            f"With velocity_unit={velocity_unit!r} the median speed is {median:.3g} mm/yr, "
+            f"{problem}. Strain rates scale with the unit.{remedy * (likely != velocity_unit)}"
+        )
+
+
+def refuse_degrees_as_metres(region: Region, reference: Reference | None) -> None:
+    """Refuse lengths that look like degrees, whose strain would be 100,000 times too big."""
+    if reference is not None and reference.crs.is_geographic:
+        return
+    if (np.abs(region) <= (360, 360, 90, 90)).all():
+        west, east, south, north = region
+        meaning = "without a crs" if reference is None else "with a projected crs"
+        raise InputError(
+            f"The coordinates ({west:g} to {east:g}, {south:g} to {north:g}) look like degrees, "
+            f"but {meaning} they are lengths. Pass crs=4326 for longitude and latitude. If the "
+            "network really is that few metres wide, add a false easting such as 1000."
+        )
