@@ -13,12 +13,12 @@ if TYPE_CHECKING:
     from . import datasets, gravity, io, plot, strain, troposphere
     from .compose._folds import SpatialKFold
     from .compose._projector import CoordinateProjector
-    from .compose._regressor import GridderRegressor
     from .estimators._collocation import AnisotropicCollocation
     from .estimators._elastic import ElasticVectorSpline
     from .estimators._empirical import empirical_covariance
     from .estimators._geoid import GeoidLSC
     from .estimators._inverse_distance import InverseDistance
+    from .estimators._regressor import GridderRegressor
     from .estimators._strain_rate import StrainRate
     from .estimators._thin_plate import ThinPlate3D
 
@@ -49,7 +49,7 @@ _HOMES = {
     "CoordinateProjector": "compose._projector",
     "ElasticVectorSpline": "estimators._elastic",
     "GeoidLSC": "estimators._geoid",
-    "GridderRegressor": "compose._regressor",
+    "GridderRegressor": "estimators._regressor",
     "InverseDistance": "estimators._inverse_distance",
     "SpatialKFold": "compose._folds",
     "StrainRate": "estimators._strain_rate",
