@@ -1,5 +1,6 @@
 """Figures. Each function takes an optional matplotlib axis and returns the axis that it drew on."""
 
+from ._covariance import covariance
 from ._diagnostics import calibration, residuals
 from ._maps import field_map, geoid_map, water_vapour_map
 from ._strain import strain_map
@@ -7,6 +8,7 @@ from ._vectors import velocities
 
 __all__ = [
     "calibration",
+    "covariance",
     "field_map",
     "geoid_map",
     "residuals",

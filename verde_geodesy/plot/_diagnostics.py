@@ -83,7 +83,9 @@ def residuals(
         limit = np.percentile(sizes, 98, method="higher") or 1.0
         look: dict[str, Any] = {"cmap": "RdBu_r", "edgecolors": "0.3", "linewidths": 0.3}
         area = np.clip(8000 / len(points), 4, 40)
-        dots = ax.scatter(*points.T, s=area, c=values[:, 0], vmin=-limit, vmax=limit, **look)
+        dots = ax.scatter(
+            points[:, 0], points[:, 1], area, values[:, 0], vmin=-limit, vmax=limit, **look
+        )
         label = "Observed − predicted" + (unit and f" ({literal(unit)})")
         add_colorbar(ax, dots, label, "both" if sizes.max() > limit else "neither")
     if ringed.any():
@@ -93,7 +95,8 @@ def residuals(
 
 def ring_outliers(ax: Axes, points: Array) -> None:
     """Ring some stations of a map."""
-    rings = ax.scatter(*points.T, s=45, facecolors="none", edgecolors=COLOURS[1], zorder=4)
+    east, north = points.T
+    rings = ax.scatter(east, north, 45, facecolors="none", edgecolors=COLOURS[1], zorder=4)
     ax.legend([rings], ["Outlier"], loc="upper right", **KEY_STYLE)
 
 

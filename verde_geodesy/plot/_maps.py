@@ -12,7 +12,8 @@ from matplotlib.ticker import MaxNLocator
 
 from .._checks import Array, check_choice
 from .._errors import InputError
-from ..strain._grid import horizontal_dims, is_geographic
+from ..strain._grid import grid_reference, horizontal_dims, is_geographic
+from ..strain._surface import coordinates_per_metre
 from ._axes import KEY_STYLE, add_colorbar, axis_or_new, frame_map, literal
 
 # Fields whose sign matters, and which are therefore drawn about zero.
@@ -45,6 +46,14 @@ def nodes(field: xr.DataArray) -> tuple[Array, Array]:
     """Return the east and north coordinates of a field from :func:`as_map`."""
     north, east = (field[name].to_numpy().astype(float) for name in field.dims)
     return east, north
+
+
+def azimuth_on_map(field: xr.DataArray, x: Array, y: Array) -> Array:
+    """Return the degrees to add to a true azimuth at these points of a projected grid."""
+    reference = None if is_geographic(field) else grid_reference(field)
+    if reference is None:
+        return np.zeros(len(x))
+    return np.degrees(np.arctan2(*coordinates_per_metre(reference, x, y)[..., 1].T))
 
 
 def _label(field: xr.DataArray) -> str:
@@ -109,7 +118,7 @@ def field_map(
             low = -high
         style = {"vmin": low, "vmax": high} | style
     colours = "twilight" if name.endswith("azimuth") else "viridis"
-    colours = "RdBu_r" if diverging else "magma_r" if name.endswith("_std") else colours
+    colours = "RdBu_r" if diverging else "BuPu" if name.endswith("_std") else colours
     style = {"cmap": colours, "shading": "nearest", "rasterized": True, **style}
     mesh = ax.pcolormesh(east, north, np.ma.masked_invalid(values), **style)
     ax.set_facecolor("0.88")

@@ -13,7 +13,7 @@ from .._checks import check_integer
 from ..strain._grid import is_geographic
 from ._axes import KEY_STYLE, frame_map, literal, round_down
 from ._keys import add_scale_key
-from ._maps import as_map, map_with_errors, nodes, pick
+from ._maps import as_map, azimuth_on_map, map_with_errors, nodes, pick
 
 _SHORTENING: dict[str, Any] = {"color": "black", "linewidth": 1.3}
 _EXTENSION: dict[str, Any] = {
@@ -84,6 +84,7 @@ def _draw_crosses(ax: Axes, grid: xr.Dataset, count: int) -> None:
     if not shown.any() or not cell:
         return
     x, y, e1, e2, azimuth, largest = (part[shown] for part in (x, y, e1, e2, azimuth, largest))
+    azimuth = azimuth + azimuth_on_map(fields[0], x, y)
     typical = np.percentile(largest, 90)
     per_rate = 0.9 * cell / typical
     half = 0.5 * np.minimum(per_rate, 1.4 * cell / largest)

@@ -15,7 +15,7 @@ from ..strain._ellipse import error_ellipse
 from ..strain._grid import is_geographic
 from ._axes import axis_or_new, frame_map, literal, on_map, round_down
 from ._keys import add_scale_key
-from ._maps import as_map, nodes, pick
+from ._maps import as_map, azimuth_on_map, nodes, pick
 
 # The names in a table of stations, and in a grid.
 _COLUMNS = {
@@ -64,9 +64,9 @@ def velocities(
     -------
     matplotlib.axes.Axes
     """
-    if isinstance(data, xr.Dataset):
-        unit = unit or pick(data, "velocity_east").attrs.get("units")
-        data = _thin(data)
+    field = pick(data, "velocity_east") if isinstance(data, xr.Dataset) else None
+    if field is not None:
+        data, unit = _thin(data), unit or field.attrs.get("units")
     columns = set(getattr(data, "columns", ()))
     geographic = not {"easting", "northing"} <= columns or {"longitude", "latitude"} <= columns
     needed = [*(("longitude", "latitude") if geographic else ("easting", "northing"))]
@@ -78,14 +78,22 @@ def velocities(
     if not usable.any():
         raise InputError("data has no row with a position and a velocity, so nothing to draw.")
     data, values = data[usable], values[usable]
+    turn = 0.0 if field is None else azimuth_on_map(field, values[:, 0], values[:, 1])
+    arrows = (values[:, 2] + 1j * values[:, 3]) * np.exp(-1j * np.radians(turn))
     ellipses, text = None, literal(unit or "mm/yr")
     if confidence is not None and {"std_east", "std_north"} <= columns:
         correlation = np.nan_to_num(as_floats("correlation", data.get("correlation", 0.0)))
-        ellipses = error_ellipse(data.std_east, data.std_north, correlation, confidence)
-        text += f", {100 * confidence:g} % ellipses"
+        major, minor, azimuth = error_ellipse(
+            data.std_east, data.std_north, correlation, confidence
+        )
+        if np.isfinite(major).any():
+            ellipses, text = (
+                (major, minor, azimuth + turn),
+                f"{text}, {100 * confidence:g} % ellipses",
+            )
     ax = axis_or_new(ax)
     points, aspect = place(ax, values[:, 0], values[:, 1], geographic)
-    draw_arrows(ax, points, values[:, 2:], aspect, text, scale, color, ellipses)
+    draw_arrows(ax, points, np.c_[arrows.real, arrows.imag], aspect, text, scale, color, ellipses)
     if names:
         beside: dict[str, Any] = {"xytext": (2, -7), "textcoords": "offset points"}
         for name, point in zip(data.station, points, strict=True):
