@@ -54,7 +54,9 @@ def positive(text: str) -> float:
     raise ValueError(f"{text!r} is not a number above 0.")
 
 
-def _path_option(*names: str, suffixes: Sequence[str], **settings: Any) -> Callable[..., Any]:
+def path_option(*names: str, suffixes: Sequence[str], **settings: Any) -> Callable[..., Any]:
+    """Return an option that names a file to write, which is checked before any work starts."""
+
     def check(_: click.Context, __: click.Parameter, path: Path | None) -> Path | None:
         return None if path is None else check_output(path, suffixes)
 
@@ -62,8 +64,8 @@ def _path_option(*names: str, suffixes: Sequence[str], **settings: Any) -> Calla
 
 
 def output_option(default: str, suffixes: Sequence[str]) -> Callable[..., Any]:
-    """Return ``-o``, which is checked before any work starts."""
-    return _path_option(
+    """Return ``-o``, the grid to write."""
+    return path_option(
         "-o",
         "--output",
         suffixes=suffixes,
@@ -74,7 +76,7 @@ def output_option(default: str, suffixes: Sequence[str]) -> Callable[..., Any]:
     )
 
 
-plot_option = _path_option(
+plot_option = path_option(
     "--plot", suffixes=_FIGURES, metavar="FIGURE", help="Also draw a figure: .png, .pdf, .svg, ..."
 )
 region_option = click.option(

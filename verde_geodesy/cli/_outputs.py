@@ -12,11 +12,12 @@ import click
 from .._errors import InputError
 from ._console import say, stage
 
-_WRITTEN = ("output", "plot")
+_WRITTEN = ("output", "plot", "residuals")
 
 
 def check_output(path: Path, suffixes: Sequence[str]) -> Path:
     """Return ``path`` if a file of a known kind can be written there."""
+    path = Path(os.path.expanduser(path))  # noqa: PTH111 (Path.expanduser raises on "~$a.csv")
     suffix = path.suffix.lower()
     try:
         if suffix not in suffixes:
@@ -39,17 +40,20 @@ def check_output(path: Path, suffixes: Sequence[str]) -> Path:
 
 
 def refuse_overwriting_inputs(options: Mapping[str, Any]) -> None:
-    """Raise if an output is one of the files that the command reads, by any name."""
+    """Raise if an output is, by any name, another output or a file that the command reads."""
     inputs = [
         path
         for name, value in options.items()
         for path in (value if isinstance(value, tuple) else (value,))
         if name not in _WRITTEN and isinstance(path, Path) and path.exists()
     ]
-    for name in _WRITTEN:
-        target = options.get(name)
-        if target is not None and target.exists() and any(map(target.samefile, inputs)):
+    written: dict[Path, str] = {}
+    for name in filter(options.get, _WRITTEN):
+        target = options[name]
+        if target.exists() and any(map(target.samefile, inputs)):
             raise InputError(f"--{name} {target} is also an input. Choose another name.")
+        if (other := written.setdefault(target.resolve(), name)) != name:
+            raise InputError(f"--{name} {target} is also the --{other}. Choose another name.")
 
 
 def write_outputs(
