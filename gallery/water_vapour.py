@@ -44,8 +44,8 @@ days = {"winter": water[water.time == "2019-02-06"], "summer": water[water.time 
 # %%
 # Four methods, one loop
 # ----------------------
-# Our gridders are scikit-learn regressors as they stand; PyKrige needs a few lines. As in the paper,
-# the network has 7 and 5 sigmoid neurons. It and the spline see the height; the other two do not.
+# Our gridders are scikit-learn regressors as they stand; PyKrige needs a few lines. As in the
+# paper, the network has 7 and 5 sigmoid neurons. Only it and the spline see the height.
 
 
 class Kriging(RegressorMixin, BaseEstimator):
@@ -92,8 +92,8 @@ print(scores.round(2))
 # %%
 # The map
 # -------
-# Fitted to all the stations and evaluated on the DEM, the spline shows the dry summits and the moist
-# basins. Contours give its standard deviation.
+# Fitted to all the stations and evaluated on the DEM, the spline shows the dry summits and the
+# moist basins. Contours give its standard deviation.
 
 day = days["summer"]
 spline = vg.ThinPlate3D(crs=4326)

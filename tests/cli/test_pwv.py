@@ -123,7 +123,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_serial_maps(run, monkeypatch):
     distributed = pytest.importorskip("distributed")
     from verde_geodesy.cli import _pwv_epochs
 
-    delays = [datasets.make_water_vapour(40, 12)[0]]
+    delays = [datasets.make_water_vapour(40, 8)[0]]
     serial, say = run(delays=delays)[1], _pwv_epochs.say
     settings = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
     with distributed.LocalCluster(n_workers=2, **settings) as cluster:

@@ -140,9 +140,17 @@ def test_the_order_of_bare_columns_is_never_guessed_silently(save):
     assert io.read_grid(path, columns="latitude,longitude,value")["latitude"][0] == 40
 
 
+def test_codes_in_xyz_are_gaps_unless_they_lie_among_the_values(save):
+    with pytest.warns(GeodesyWarning, match=r"read as gaps 1 row .*\(line 6\)"):
+        xr.testing.assert_equal(io.read_grid(save(GRIDS["xyz"] + "102 41 -999")), GRID)
+    sea = io.read_grid(save("100 40 -999\n101 40 -1200\n100 41 999.99\n101 41 0"))
+    assert sea.values.tolist() == [[-999, -1200], [999.99, 0]]
+
+
 def test_refusals(save, tmp_path):
     cases = {
         "label describes 2 rows of 3": GRIDS["gravsoft"][:-3],
+        "line 6: 'x' is not a number": GRIDS["gravsoft"].replace("6", "x"),
         "cut short": GRIDS["isg"][:-3],
         "line 1: this node comes again": GRIDS["xyz"] + "104 41 7\n",
         "scattered points": "\n".join(f"{100 + i**0.5} {i**0.7} 1" for i in range(30)),

@@ -76,6 +76,21 @@ def test_plt_takes_its_year_and_position_from_outside(save):
     assert io.read_zenith_delays(save(samples.PLT), year=2020)["time"][0].month == 2
 
 
+def test_a_faulty_barometer_is_blanked_without_a_height(save):
+    good = samples.PLT.splitlines()[0]
+    lines = [
+        good,
+        good.replace("34.0", "35.0"),
+        good.replace("34.0", "36.0").replace("1001", "648"),
+    ]
+    with pytest.warns(GeodesyWarning) as caught:
+        table = io.read_zenith_delays(save("\n".join(lines)), year=2020)
+    np.testing.assert_array_equal(table["pressure"], [1001, 1001, np.nan])
+    assert "ignored the pressure of 1 row where it is impossible (line 3)" in str(
+        caught[-1].message
+    )
+
+
 REAL = {
     "california/unr_ztd_2016.csv.xz": (16498, "2016-08-28", {"total_delay": 1.9234}),
     "formats/bernese.TRP": (

@@ -78,7 +78,8 @@ def cut_dem(
     spacing: float | None,
 ) -> xr.DataArray:
     """Return the part of the DEM in the region, or else around the stations."""
-    around = bounding_region(*delays[["longitude", "latitude"]].to_numpy().T, in_degrees=True)
+    longitude, latitude = delays[["longitude", "latitude"]].to_numpy().T
+    around = bounding_region(longitude, latitude, in_degrees=True)
     bounds, margin = (around, margin) if region is None else (region, 0.0)
     columns, rows = _inside(dem["longitude"], dem["latitude"], bounds, margin)
     if not dem[rows, columns].notnull().any():

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from .._checks import as_floats
 from .._errors import InputError, warn
 from .._files import PathLike, as_path
 from ..troposphere._units import FREEZING
@@ -190,7 +191,7 @@ def locate(frame: pd.DataFrame, sites: pd.DataFrame) -> pd.DataFrame:
     rows = np.array([found[name] for name in frame["station"]])
     positions = {}
     for axis in ("longitude", "latitude", "height"):
-        values = np.append(sites[axis].to_numpy(float), np.nan)[rows]
+        values = np.append(as_floats(axis, sites[axis]), np.nan)[rows]
         positions[axis] = np.where(rows < 0, frame.get(axis, np.nan), values)
     return frame.assign(**positions)
 

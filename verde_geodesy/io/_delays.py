@@ -225,6 +225,8 @@ def _review(rows: Rows) -> Rows:
         wrong = RANGES[name].outside(values)
         if name == "pressure":
             usual = standard_atmosphere(rows.frame["height"])[0]
+            own = values.groupby(rows.frame["station"].to_numpy()).transform("median")
+            usual = np.where(np.isnan(usual), own, usual)
             wrong = wrong | (np.abs(values / usual - 1) > _PRESSURE_SPREAD)
         rows.note(wrong, f"ignored the {name} of", "where it is impossible")
         rows.frame[name] = values.mask(wrong)

@@ -12,7 +12,7 @@ import xarray as xr
 from .._checks import Array
 from .._errors import InputError, warn
 from .._files import PathLike
-from ._cells import is_number
+from ._cells import decimal_mark, is_number, parse_numbers
 from ._table import Source, Table
 from ._xyz import from_nodes, make_grid, split_head
 
@@ -22,9 +22,19 @@ _GTX_GAP = np.float32(-88.8888)
 _GTX_HEADER = struct.Struct(">4d2i")
 
 
-def _stream(path: PathLike, rows: list[tuple[int, list[str]]]) -> Table:
-    """Return free-format numbers as a table of one column."""
-    return Table.from_rows(path, ((line, [cell]) for line, row in rows for cell in row))
+def _stream(path: PathLike, rows: list[tuple[int, list[str]]]) -> Array:
+    """Return the free-format numbers of some numbered rows."""
+    cells = [cell for _, row in rows for cell in row]
+
+    def complain(index: int, cause: str) -> InputError:
+        line = _line_of(index, rows)
+        return InputError(f"{path}, line {line}: {cells[index][:60]!r} {cause}.")
+
+    return parse_numbers(cells, decimal_mark(cells[:200]) or ".", complain)
+
+
+def _line_of(index: int, rows: list[tuple[int, list[str]]]) -> int:
+    return rows[np.searchsorted(np.cumsum([len(row) for _, row in rows]), index, "right")][0]
 
 
 def _gravsoft_shape(label: Any) -> tuple[int, int] | None:
@@ -44,18 +54,18 @@ def is_gravsoft(source: Source) -> bool:
     words = [word for row in rows for word in row][:6]
     if len(words) < 6 or len(rows[0]) == 3 or not all(map(is_number, words)):
         return False
-    return _gravsoft_shape(_stream(source.path, [(1, words)]).numbers(0, "label")) is not None
+    return _gravsoft_shape(_stream(source.path, [(1, words)])) is not None
 
 
 def read_gravsoft(source: Source) -> xr.DataArray:
     """Read the first grid of a GRAVSOFT file: a label, then rows from north to south."""
-    table = _stream(source.path, [(number, line.split()) for number, line in source.lines()])
-    numbers = table.numbers(0, "value")
+    rows = [(number, line.split()) for number, line in source.lines()]
+    numbers = _stream(source.path, rows)
     (south, north, west, east), shape = numbers[:4], _gravsoft_shape(numbers[:6]) or (0, 0)
     end = 6 + shape[0] * shape[1]
     following = numbers[end : end + 6]
     if following.size == 6 and _gravsoft_shape(following):
-        warn(f"{source.path} holds more grids from line {table.lines[end]}. The first was read.")
+        warn(f"{source.path} holds more grids from line {_line_of(end, rows)}: read the first.")
     elif numbers.size != end:
         raise InputError(
             f"{source.path} has {numbers.size - 6} values, but its label describes {shape[0]} "
@@ -106,7 +116,7 @@ def read_isg(source: Source) -> xr.DataArray:
                 f"{path} has {count} values, but its header describes {shape[0]} rows of "
                 f"{shape[1]}. It may be cut short: get a new copy."
             )
-        values = _stream(path, rows).numbers(0, "value").reshape(shape)
+        values = _stream(path, rows).reshape(shape)
         latitude, longitude = (
             _isg_axis(number(f"{a} min"), number(f"{a} max"), number(f"delta {a}"), size, path)
             for a, size in zip(("lat", "lon"), shape, strict=True)

@@ -83,20 +83,15 @@ class Rows:
 
 
 def is_code(values: Any) -> Any:
-    """Mark the all-nines numbers that stand for "no value": -999, ±999.99, ±9999, ±99999.
+    """Mark the all-nines numbers that stand for "no value": -999, -999.9, ±9999, ±99999.9, ...
 
     Examples
     --------
     >>> is_code(np.array([-999.0, 999.0, 999.99, -9999.9, 1999.0])).tolist()
-    [True, False, True, True, False]
+    [True, False, False, True, False]
     """
-    size = np.abs(values)
-    return (
-        (values == -999) | (values == -999.9) | (size == 999.99) | np.isin(np.floor(size), _NINES)
-    )
-
-
-_NINES = [9999, 99999, 999999, 9999999]
+    nines = np.isin(np.floor(np.abs(values)), [9999, 99999, 999999, 9999999])
+    return nines | np.isin(values, [-999, -999.9, -999.99])
 
 
 def geodetic(x: Any, y: Any, z: Any) -> dict[str, Array]:

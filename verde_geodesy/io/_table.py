@@ -171,7 +171,7 @@ def parse_table(text: str, path: PathLike, delimiter: str | None = None) -> Tabl
         _join_quoted(lines, delimiter)
     rows = {n: split_line(line, delimiter) for n, line in enumerate(lines, 1)}
     rows = {n: row for n, row in rows.items() if any(row)}
-    comments = {n for n, row in rows.items() if COMMENT.match(row[0]) and not _is_gap(row[0])}
+    comments = {n for n, row in rows.items() if _is_comment(lines[n - 1], row)}
     counts = [sum(map(is_number, row)) for n, row in _sample(list(rows.items()))]
     counts = sorted(count for count in counts if count > 1) or [2]
 
@@ -210,9 +210,9 @@ def parse_table(text: str, path: PathLike, delimiter: str | None = None) -> Tabl
     return table
 
 
-def _is_gap(cell: str) -> bool:
-    """Tell a spreadsheet's error value, such as #N/A, from a comment."""
-    return re.fullmatch(r"#N/A|#[A-Z/0]+[!?]", cell) is not None
+def _is_comment(line: str, row: list[str]) -> bool:
+    """Tell a comment from a quoted name, and from a spreadsheet's error value such as #N/A."""
+    return bool(COMMENT.match(line.lstrip(" ")) and not re.fullmatch(r"#N/A|#[A-Z/0]+[!?]", row[0]))
 
 
 def _has_two_numbers(row: list[str]) -> bool:

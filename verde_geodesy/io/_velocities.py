@@ -93,9 +93,7 @@ def read_velocities(
     rows = Rows(frame, path)
     rows.check_positions()
     rates = rows.frame.filter(_RATES)
-    overflow = rates.apply(
-        lambda values: is_code(values) | values.abs().between(99.999, 100, "left")
-    )
+    overflow = rates.abs().isin([99.999999, 999.9, 999.99]) | is_code(rates.to_numpy())
     rows.frame[rates.columns] = rates.mask(overflow)
     rows.drop(overflow.filter(_HORIZONTAL).any(axis=1), "with an overflow value")
     rows.drop_missing("velocity_east", "velocity_north")

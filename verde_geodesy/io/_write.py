@@ -111,7 +111,7 @@ def _write_netcdf(dataset: xr.Dataset, path: Path) -> None:
         if name in dataset.dims:
             encoding[name] = {"_FillValue": None}
         elif variable.ndim > 1:
-            encoding[name] = {"zlib": True, "complevel": 1}
+            encoding[name] = {**variable.encoding, "zlib": True, "complevel": 1}
             if variable.chunks:
                 encoding[name]["chunksizes"] = [max(sizes) for sizes in variable.chunks]
         if variable.dtype.kind == "M":  # GMT reads neither 64-bit integers nor nanoseconds

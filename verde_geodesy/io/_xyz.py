@@ -119,7 +119,9 @@ def from_nodes(frame: pd.DataFrame, path: PathLike, gap: float | None = None) ->
         )
     require_memory(8.0 * size, f"The grid in {path}", "Cut the file to the region.")
     given = frame["value"].to_numpy()
-    given = np.where(is_code(given) if gap is None else given == gap, np.nan, given)
+    gaps = _coded_gaps(given) if gap is None else given == gap
+    rows.note(gaps & (gap is None), "read as gaps", "with a code such as -9999")
+    given = np.where(gaps, np.nan, given)
     values = np.full((latitude.size, longitude.size), np.nan)
     values[row, column] = given
     clash = ~np.isclose(values[row, column], given, rtol=1e-12, atol=0, equal_nan=True)
@@ -130,6 +132,14 @@ def from_nodes(frame: pd.DataFrame, path: PathLike, gap: float | None = None) ->
         )
     rows.finish([])
     return make_grid(values, longitude, latitude)
+
+
+def _coded_gaps(values: Array) -> np.ndarray:
+    """Mark missing-value codes. One that lies among other values, as on a sea floor, is a value."""
+    coded = is_code(values) | (values == -32768)
+    others = values[~coded]
+    low, high = np.nanmin(others, initial=0), np.nanmax(others, initial=0)
+    return coded & ((values < 1.1 * low) | (values > 1.1 * high))
 
 
 def _lattice(values: Array) -> tuple[Array, np.ndarray]:
