@@ -11,7 +11,7 @@ from matplotlib.contour import ContourSet
 from matplotlib.figure import Figure
 from matplotlib.quiver import Quiver
 
-from verde_geodesy import InputError, plot
+from verde_geodesy import InputError, empirical_covariance, plot
 
 
 @pytest.fixture
@@ -147,3 +147,31 @@ def test_calibration_tells_honest_errors_from_small_ones(ax):
 def test_bad_input_is_named(ax, call, message):
     with pytest.raises(InputError, match=message):
         call(ax)
+
+
+def test_on_a_projected_grid_symbols_follow_true_north():
+    nodes = {"northing": [-1e3, 0, 1e3], "easting": [999e3, 1000e3, 1001e3]}
+    crs = {"crs_wkt": "+proj=stere +lat_0=90"}  # the pole is due left of these nodes
+    values = {"e1": 0, "e2": -9, "shortening_azimuth": 30, "max_shear": 4.5}
+    values |= {"velocity_east": 0, "velocity_north": 1}
+    field = xr.Dataset(
+        {k: (tuple(nodes), np.full((3, 3), v), crs) for k, v in values.items()}, nodes
+    )
+    crosses, arrows = Figure().subplots(2)
+    bar = drawn(plot.strain_map(field, crosses), LineCollection)[1].get_segments()[0]
+    assert on_page(crosses, *bar)[1] % 180 == pytest.approx(120, abs=0.1)
+    (quiver,) = drawn(plot.velocities(field, arrows), Quiver)
+    npt.assert_allclose(np.degrees(np.arctan2(quiver.U, quiver.V)), -90, atol=0.1)
+
+
+def test_covariance_draws_each_direction_of_the_chosen_component(ax):
+    random = np.random.default_rng(0)
+    points, data = tuple(random.uniform(0, 100, (2, 60))), tuple(random.normal(size=(2, 60)))
+    empirical = empirical_covariance(points, data, directions=2)
+    plot.covariance(empirical, lambda r, azimuth: (0 * r, r + azimuth), ax, component="north")
+    expected = empirical.covariance.sel(component="north", azimuth=90)
+    npt.assert_allclose(ax.collections[1].get_offsets()[:, 1].filled(np.nan), expected)
+    npt.assert_allclose(ax.lines[-1].get_ydata(), ax.lines[-1].get_xdata() + 90)
+    assert [text.get_text() for text in ax.get_legend().get_texts()] == ["0°", "90°"]
+    with pytest.raises(InputError, match="no covariance function"):
+        plot.covariance(empirical, "matern32", ax)

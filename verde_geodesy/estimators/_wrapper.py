@@ -1,6 +1,9 @@
 """Estimators that hold another gridder: its parameters, its CRS and how it is fed."""
 
 import inspect
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any, Self
 
 import numpy as np
@@ -8,7 +11,7 @@ import verde as vd
 from sklearn.base import clone
 
 from .._checks import Array
-from .._errors import InputError
+from .._errors import InputError, warn
 from ..compose._forms import Observations
 from ..compose._parts import nested_params, set_nested_param, walk
 from ..engine._system import Estimate, standard_deviation
@@ -27,6 +30,17 @@ def check_gridder(gridder: Any) -> Any:
             "verde.Vector or a verde.Chain."
         )
     return gridder
+
+
+@contextmanager
+def _cloning(estimator: Any) -> Iterator[None]:
+    """Silence verde.Spline, whose clones warn of a ``mindist`` that the user never gave."""
+    if not any(isinstance(part, vd.Spline) for part in walk(estimator)):
+        yield
+        return
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "The mindist parameter", FutureWarning)
+        yield
 
 
 def _check_components(gridder: Any, count: int) -> None:
@@ -64,11 +78,35 @@ def _refuse_unweighted_reductions(gridder: Any) -> None:
                 )
 
 
+def _warn_of_truncated_trends(gridder: Any, stations: Array) -> None:
+    """Warn if a verde.Trend cannot fit a polynomial of its own degree at these stations.
+
+    It does not centre its coordinates, and its solver drops small singular values unannounced.
+    """
+    degree = max((part.degree for part in walk(gridder) if isinstance(part, vd.Trend)), default=0)
+    if degree:
+        sample = stations[:: len(stations) // 1000 + 1, :2]
+        probe = (((sample - sample.mean(axis=0)) / (np.ptp(sample) or 1)) ** degree) @ (1, 2)
+        where = tuple(sample.T)
+        with warnings.catch_warnings(action="ignore"):
+            misfit = vd.Trend(degree).fit(where, probe).predict(where) - probe
+        if np.abs(misfit).max() > 1e-3 * np.abs(probe).max():
+            warn(
+                f"verde.Trend({degree}) loses some of its terms to rounding, because the network "
+                "is small beside its distance from the origin. Use a projection centred on the "
+                "stations, or one of our gridders with trend=."
+            )
+
+
 class Wrapper(Gridder):
     """A subclass's ``_fit`` calls ``_fit_gridder``, which sets ``gridder_``."""
 
     gridder: Any
     gridder_: Any
+
+    def __sklearn_clone__(self) -> Self:
+        with _cloning(self):
+            return super().__sklearn_clone__()
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
         """Return the parameters, with a Chain step's as ``gridder__<step>__<name>``."""
@@ -126,8 +164,10 @@ class Wrapper(Gridder):
         if observations.weighted:
             _refuse_unweighted_reductions(gridder)
         weights = as_tuple(observations.weights) if observations.weighted else None
-        fitted = clone(gridder)
+        with _cloning(gridder):
+            fitted = clone(gridder)
         fitted.fit(as_tuple(points.T), as_tuple(data), weights)
+        _warn_of_truncated_trends(fitted, points)
         self.gridder_ = fitted
 
     def _composite(self) -> Composite:

@@ -1,0 +1,212 @@
+"""The strain command from end to end, and what all commands share."""
+
+import json
+import os
+import shutil
+import signal
+import socket
+import subprocess
+import sys
+
+import numba
+import numpy as np
+import numpy.testing as npt
+import pandas as pd
+import pytest
+import xarray as xr
+from click.testing import CliRunner
+from matplotlib.figure import Figure
+
+from verde_geodesy import ElasticVectorSpline, StrainRate, io, strain
+from verde_geodesy.cli import _cluster, _console, _strain_run
+from verde_geodesy.cli._main import main
+from verde_geodesy.datasets import make_velocities
+
+QUICK = "--gridder elastic --spacing 0.5"
+
+
+def run(arguments):
+    return CliRunner().invoke(main, ["strain", *arguments.split()], catch_exceptions=False)
+
+
+def files():
+    return sorted(os.listdir())  # noqa: PTH208
+
+
+@pytest.fixture(autouse=True)
+def stations(tmp_path, monkeypatch):
+    """Work in a folder that holds in.csv: a smooth field across the dateline, with one blunder."""
+    monkeypatch.chdir(tmp_path)
+    table = make_velocities(60, region=(178, 182, -42, -39), locking_depth=90e3, shortening_rate=0)
+    table = table.iloc[:, :7].assign(longitude=(table.longitude + 180) % 360 - 180)
+    table.loc[5, ["station", "velocity_east"]] = "=$x^$", 25.0
+    io.write_table(table, "in.csv")
+    return table
+
+
+def test_help_imports_nothing_heavy():
+    code = (
+        "import sys; from verde_geodesy.cli._main import main\n"
+        "for words in ([], ['strain'], ['pwv'], ['geoid']):\n"
+        "    main([*words, '--help'], standalone_mode=False)\n"
+        "assert not {'numpy', 'numba', 'pandas'} & set(sys.modules)"
+    )
+    shown = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
+    assert "Map the strain rate" in shown.stdout
+
+
+def test_the_example_finds_its_fault():
+    result = run("--example --spacing 0.2")
+    assert "synthetic" in result.stdout
+    grid = xr.load_dataset("strain.nc").to_dataframe().dropna().reset_index()
+    truth = make_velocities(coordinates=(grid.longitude, grid.latitude))
+    assert np.corrcoef(grid.max_shear, truth.true_max_shear)[0, 1] > 0.9
+
+
+def test_a_file_gives_the_librarys_grid_its_report_and_its_figure(stations):
+    result = run(f"in.csv {QUICK} --region 178/-178/-42/-39 -o a.nc --plot a.png --residuals r.csv")
+    assert result.exit_code == 0, result.output
+    assert files() == ["a.nc", "a.png", "in.csv", "r.csv"]
+    for text in ("60 used of 60", "epsilon", "Leave-one-out RMS", "=$x^$"):
+        assert text in result.stdout
+    grid, values = xr.load_dataset("a.nc"), stations.iloc[:, 1:].to_numpy()
+    npt.assert_array_equal(grid.longitude, np.arange(178, 182.1, 0.5))
+    parameters = json.loads(grid.attrs["parameters"])
+    model = StrainRate(ElasticVectorSpline(crs=4326))
+    model.fit(values[:, :2], values[:, 2:4], values[:, 4:] ** -2)
+    reach = 1e3 * parameters["max_distance_km"]
+    expected = model.grid((178, 182, -42, -39), spacing=0.5, return_std=True, max_distance=reach)
+    for name in expected:
+        npt.assert_allclose(grid[name], expected[name], rtol=1e-5, atol=1e-5, err_msg=name)
+    assert parameters["epsilon"] == pytest.approx(model.gridder_.epsilon_)
+    row = pd.read_csv("r.csv").iloc[5]
+    assert (row.station, row.outlier) == ("'=$x^$", True)
+    assert row.residual_east == pytest.approx(model.loo_residuals_[5, 0])
+
+
+@pytest.mark.skipif(shutil.which("gmt") is None, reason="GMT is not installed")
+def test_gmt_opens_the_grid():
+    run(f"in.csv {QUICK} --region 178/182/-42/-39")
+    found = subprocess.check_output(["gmt", "grdinfo", "-Cn", "strain.nc?exx"], text=True).split()
+    exx = xr.load_dataset("strain.nc").exx
+    expected = [178, 182, -42, -39, exx.min(), exx.max(), 0.5, 0.5, 9, 7]
+    npt.assert_allclose(np.array(found[:10], dtype=float), expected, rtol=1e-6)
+
+
+def test_columns_unit_margin_and_csv_output(stations):
+    bare = stations[["latitude", "longitude", "velocity_north", "velocity_east"]]
+    (bare * [1, 1, 0.1, 0.1]).to_csv("bare.txt", sep=" ", header=False, index=False)
+    layout = "--columns lat,lon,vn,ve --unit cm/yr"
+    result = run(f"bare.txt {layout} {QUICK} --region -181/-179/-41/-40 --margin 2 -o a.csv")
+    assert "60 used" in result.stdout
+    assert "Warning: The file has no sigmas" in result.stderr
+    table = pd.read_csv("a.csv")
+    where = (table.longitude, table.latitude)
+    field = {"region": (178, 182, -42, -39), "locking_depth": 90e3, "shortening_rate": 0}
+    truth = make_velocities(coordinates=where, **field)
+    npt.assert_allclose(table.velocity_north, truth.true_velocity_north, atol=1)
+
+
+def test_a_large_grid_streams_to_the_same_values(monkeypatch):
+    run(f"in.csv {QUICK} -o whole.nc")
+    monkeypatch.setattr(_strain_run, "_MOST_NODES_IN_MEMORY", 10)
+    run(f"in.csv {QUICK} -o streamed.nc")
+    xr.testing.assert_allclose(xr.load_dataset("whole.nc"), xr.load_dataset("streamed.nc"))
+
+
+def test_a_scheduler_does_the_gridding():
+    distributed = pytest.importorskip("distributed")
+    run(f"in.csv {QUICK} -o here.nc")
+    local = {"host": "127.0.0.1", "protocol": "tcp", "processes": False}
+    local |= dict.fromkeys(["dashboard_address", "worker_dashboard_address"], "127.0.0.1:0")
+    with distributed.LocalCluster(n_workers=1, threads_per_worker=1, **local) as cluster:
+        run(f"in.csv {QUICK} -o there.nc --scheduler {cluster.scheduler_address}")
+        assert cluster.workers[0].state.executed_count > 0
+    xr.testing.assert_allclose(xr.load_dataset("here.nc"), xr.load_dataset("there.nc"))
+
+
+def test_an_unreachable_scheduler_is_one_line(monkeypatch):
+    pytest.importorskip("distributed")
+    monkeypatch.setattr(_cluster, "_SECONDS_TO_CONNECT", 0.2)
+    with socket.socket() as closed:  # ours, and not listening
+        closed.bind(("127.0.0.1", 0))
+        result = run(f"in.csv --scheduler tcp://127.0.0.1:{closed.getsockname()[1]}")
+    assert result.exit_code == 1
+    assert "cannot be reached" in result.stderr.splitlines()[-1]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("", "either FILE or --example"),
+        ("in.csv --example", "not both"),
+        ("--example --unit m/yr", "describe FILE"),
+        ("absent.csv", "absent.csv cannot be read"),
+        ("in.csv --format midas", "in.csv"),
+        ("in.csv --region 1/2/3", "W/E/S/N"),
+        ("in.csv --region 56/48/34/38", "reversed"),
+        ("in.csv --region 1/2/nan/4", "not a region"),
+        ("in.csv --region 1/2/3/4", "the stations span 178"),
+        ("in.csv --region 178/178.5/-42/-41", "Too few stations"),
+        ("in.csv --spacing nan", "above 0"),
+        ("in.csv --spacing 5000", "in degrees"),
+        ("in.csv --spacing 1e-9", "coarser"),
+        ("in.csv --spacing 1e-320", "coarser"),
+        (f"in.csv {QUICK} --max-distance 0.001", "No node is within"),
+        ("in.csv -o a.txt", "must end in"),
+        ("in.csv -o nowhere/a.nc", "does not exist"),
+        ("in.csv --plot a.nc", "must end in"),
+        ("in.csv -o in.csv", "also an input"),
+        ("in.csv -o a.csv --residuals ./a.csv", "also the --output"),
+    ],
+)
+def test_a_mistake_gets_one_message_and_no_file(arguments, message):
+    result = run(arguments)
+    assert result.exit_code != 0
+    assert result.stderr.splitlines()[-1].startswith("Error: ")
+    assert message in result.stderr.splitlines()[-1]
+    assert files() == ["in.csv"]
+
+
+@pytest.mark.parametrize("stop", ["disk", "interrupt", "terminate"])
+def test_a_run_that_stops_while_writing_leaves_the_old_files(stop, monkeypatch, tmp_path):
+    def fail(*_, **__):
+        if stop == "terminate":
+            signal.raise_signal(signal.SIGTERM)
+        raise KeyboardInterrupt if stop == "interrupt" else OSError(28, "No space left", "a.nc")
+
+    for name in ("a.nc", "a.png"):
+        (tmp_path / name).write_text("old")
+    monkeypatch.setattr(xr.Dataset, "to_netcdf", fail)
+    monkeypatch.setattr(_strain_run, "draw", lambda *_: Figure((1, 1)))
+    result = run(f"in.csv {QUICK} -o a.nc --plot a.png --residuals r.csv")
+    assert result.exit_code == (143 if stop == "terminate" else 1)
+    assert files() == ["a.nc", "a.png", "in.csv"]
+    assert (tmp_path / "a.nc").read_text() == (tmp_path / "a.png").read_text() == "old"
+
+
+def test_compiling_is_announced_once_and_only_for_our_own_loops(capsys):
+    def loop(module):
+        def double(x):
+            return 2 * x
+
+        double.__module__ = module
+        return numba.njit(double)
+
+    with _console.compile_notice():
+        loop("other")(1)
+        assert not capsys.readouterr().err
+        loop("verde_geodesy.engine")(1), loop("verde_geodesy.engine")(1)
+    assert capsys.readouterr().err.count("Compiling") == 1
+
+
+def test_the_alborz_shortens(real):
+    shutil.copy(real("gnss/iran/khorrami_2019.raw"), "iran.raw")
+    result = run("iran.raw --region 48.5/56/34/38 --spacing 0.1")
+    assert "86 used of 399" in result.stdout
+    belt = (
+        xr.load_dataset("strain.nc").sel(longitude=slice(50, 54), latitude=slice(35.5, 37)).mean()
+    )
+    mean = strain.from_gradient([[belt.exx, belt.exy], [belt.exy, belt.eyy]])
+    assert mean["e2"] == pytest.approx(-22, abs=4)
+    assert mean["shortening_azimuth"] == pytest.approx(30, abs=7)
