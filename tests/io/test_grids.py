@@ -115,6 +115,11 @@ def test_gdal_reads_our_isg_and_we_read_geotiff(tmp_path):
         io.read_grid(tmp_path / "32633.tif")
 
 
+def test_csv_of_a_grid_that_is_mostly_gaps_comes_back(tmp_path):
+    io.write_grid(GRID.where(GRID == 6), tmp_path / "a.csv")
+    xr.testing.assert_equal(io.read_grid(tmp_path / "a.csv"), GRID.where(GRID == 6))
+
+
 def test_csv_of_a_series_has_one_row_for_each_node(tmp_path):
     series = xr.concat([GRID, 2 * GRID], pd.date_range("2020-01-01", periods=2, name="time"))
     io.write_grid(series.to_dataset().assign(rms=("time", [0.5, 0.7])), tmp_path / "a.csv")
@@ -145,6 +150,14 @@ def test_codes_in_xyz_are_gaps_unless_they_lie_among_the_values(save):
         xr.testing.assert_equal(io.read_grid(save(GRIDS["xyz"] + "102 41 -999")), GRID)
     sea = io.read_grid(save("100 40 -999\n101 40 -1200\n100 41 999.99\n101 41 0"))
     assert sea.values.tolist() == [[-999, -1200], [999.99, 0]]
+
+
+@pytest.mark.parametrize("format", ["NETCDF3_CLASSIC", "NETCDF4"])
+def test_a_netcdf_file_cut_short_is_refused(format, save, tmp_path):
+    GRID.to_netcdf(tmp_path / "a.nc", format=format)
+    xr.testing.assert_equal(io.read_grid(tmp_path / "a.nc"), GRID)
+    with pytest.raises(InputError, match="not a readable NetCDF file"):
+        io.read_grid(save((tmp_path / "a.nc").read_bytes()[:-9]))
 
 
 def test_refusals(save, tmp_path):

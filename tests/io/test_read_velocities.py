@@ -26,6 +26,10 @@ def test_ssc_is_turned_to_local_axes(save):
     assert row.iloc[1:].tolist() == pytest.approx([90, 0, 13, 7, 0.1, 0.3, 2, 0.2, 100], abs=1e-6)
 
 
+def test_ssc_keeps_a_site_without_a_domes_number(save):
+    assert io.read_velocities(save(SSC.replace("12345M001", "---------")))["station"][0] == "AAAA"
+
+
 def test_visr_numbers_may_touch(save):
     line = "AB C_GPS -118.1463   34.7541 -13.4910.94-115.3012.77  0.144     4   7.8  1994.8\n"
     row = io.read_velocities(save(line)).iloc[0].tolist()
@@ -46,7 +50,9 @@ def test_an_ambiguous_layout_is_settled_by_the_user(save):
 def test_numeric_names_are_not_taken_for_values(save):
     last = io.read_velocities(save("10.5 45.5 1.5 2.5 .5 .7 -.1 01\n11.5 45.5 1 2 .5 .7 -.1 02\n"))
     first = io.read_velocities(save("01 10.5 45.5 1.5 2.5 .5 1.7\n02 11.5 45.5 1 -2 .5 1.7\n"))
-    for table in (last, first):
+    names = ("01", "1E5", "AB12", "0027")
+    mixed = io.read_velocities(save("".join(f"10.5 45.5 1.5 2.5 .5 .7 .1 {n}\n" for n in names)))
+    for table in (last, first, mixed):
         assert table.iloc[0, :6].tolist() == ["01", 10.5, 45.5, 1.5, 2.5, 0.5]
 
 

@@ -76,6 +76,10 @@ def test_a_guessed_code_page_is_reported(save):
         ("velocity_east", "ve (in/yr)", "velocity_east is in 'in/yr'"),
         ("velocity_east", "speed", "no column for velocity_east"),
         ("std_east,std_north", "se,sigma_e", "two headings name the std_east"),
+        ("-1.5,2.25,0.5,0.75", "a,b,c,d", "line 2: velocity_east 'a' is not a number"),
+        ("10.5", "1°30'", "line 2: longitude .* is not a number"),
+        ("longitude", "lon (°W)", "longitude is in 'degrees west or south'"),
+        ("latitude", "lat (S)", "latitude is in 'degrees west or south'"),
         (BODY, "", "holds no rows of data"),
     ],
 )
@@ -94,6 +98,23 @@ def test_a_slipped_row_is_refused(row, save):
 def test_rows_that_are_not_read_are_counted(row, save):
     with pytest.warns(GeodesyWarning, match=r"left out 1 row .*line 5"):
         pd.testing.assert_frame_equal(io.read_velocities(save(VELOCITY_TABLE + row)), CLEAN)
+
+
+@pytest.mark.parametrize("row", ["DDDD,,,,,,", "DDDD,1.5,,,,,"])
+def test_a_damaged_first_row_is_not_taken_for_a_title(row, save):
+    with pytest.warns(GeodesyWarning, match=r"left out 1 row .*line 2"):
+        pd.testing.assert_frame_equal(io.read_velocities(save(f"{HEADER}\n{row}\n{BODY}")), CLEAN)
+
+
+def test_sigmas_under_unknown_headings_are_pointed_out(save):
+    with pytest.warns(GeodesyWarning, match="among q1, q2"):
+        io.read_velocities(save(VELOCITY_TABLE.replace("std_east,std_north", "q1,q2")))
+
+
+def test_a_table_with_one_number_in_a_row(save):
+    sites = pd.DataFrame({"station": ["A"], "longitude": 1, "latitude": 2, "height": 3})
+    table = io.read_zenith_delays(save("time,site,ztd\n2020-02-03 01:00,A,2.3\n"), stations=sites)
+    assert table.iloc[0].tolist() == ["A", pd.Timestamp("2020-02-03 01:00"), 1, 2, 3, 2.3]
 
 
 def test_thousands_separators(save):

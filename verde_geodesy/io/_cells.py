@@ -15,8 +15,8 @@ Complaint = Callable[[int, str], InputError]
 
 _PLAIN = str.maketrans(
     dict.fromkeys("\u2212\u2012\u2013\u2014\u2010\u2011\uff0d", "-")
-    | dict.fromkeys("\xa0\u202f\u2009", " ")
-    | dict.fromkeys("°º'\u2019\u200b\u200e\u200f")
+    | dict.fromkeys("\xa0\u202f\u2009'\u2019", " ")
+    | dict.fromkeys("\u200b\u200e\u200f")
     | {"\u066b": ".", "\uff0e": ".", "D": "e", "d": "e", "E": "e"}
 )
 _NUMBER = re.compile(r"[+-]?(\d{1,3}(?:[., ]\d{3})+[.,]\d+|\d+(?:[.,]\d+|\.)?|[.,]\d+)(e[+-]?\d+)?")
@@ -26,9 +26,18 @@ _NUMERIC_DATE = re.compile(r"(\d{1,2})([./-])(\d{1,2})\2(\d{4}|\d\d)\b(.*)")
 _DAY_OF_YEAR = re.compile(r"(\d\d|\d{4}):(\d{3}):(\d{5})")
 
 
+def _plain(cell: str) -> str:
+    return cell.translate(_PLAIN).lstrip().rstrip("°º")
+
+
+def is_date(cell: str) -> bool:
+    """Tell whether a cell starts like a date in figures."""
+    return re.match(r"\d{1,4}([-/.:])\d{1,3}\1\d", cell) is not None
+
+
 def is_number(cell: str) -> bool:
     """Tell whether a cell is a number, with either decimal mark."""
-    return _NUMBER.fullmatch(cell.translate(_PLAIN)) is not None
+    return _NUMBER.fullmatch(_plain(cell)) is not None
 
 
 def is_missing(cell: str) -> bool:
@@ -43,7 +52,7 @@ def decimal_mark(cells: Sequence[str]) -> str | None:
         for cell in cells
         if ("." in cell or "," in cell)
         and is_number(cell)
-        and not _EITHER_WAY.fullmatch(cell.translate(_PLAIN))
+        and not _EITHER_WAY.fullmatch(_plain(cell))
     ]
     return max(".,", key=marks.count) if marks else None
 
@@ -80,7 +89,7 @@ def _parse_number(cell: str, column_mark: str, grouped: bool) -> float:
         return math.nan
     if not is_number(cell):
         raise ValueError("is not a number. Correct it or delete the row")
-    text = cell.translate(_PLAIN).replace(" ", "")
+    text = _plain(cell).replace(" ", "")
     mark = max(".,", key=text.rfind)
     doubtful = mark != column_mark and _EITHER_WAY.fullmatch(text)
     if doubtful and not grouped:

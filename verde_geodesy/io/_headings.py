@@ -29,9 +29,11 @@ POSITION: Vocabulary = {
 
 LENGTH = {"m": 1.0, "cm": 0.01, "mm": 0.001, "km": 1000.0, "ft": 0.3048}
 ANGLE = {"deg": 1.0, "rad": 57.29577951308232}
+_REVERSED = "degrees west or south"
 _SPELLINGS = {
     r"(mm|cm|m)(/|per)?(yr|year|y|a|an|annum)(-?1)?": r"\1/yr",
-    r"(decimal)?(°|deg|degs|degrees?|dd)([ne]|north|east)?": "deg",
+    r"(decimal)?(°|deg|degrees?|dd)([ne]|north|east)?": "deg",
+    r"(°|deg|degrees?)(w|s|west|south)|west|south": _REVERSED,
     r"met(er|re)s?": "m",
     r"millimet(er|re)s?": "mm",
     r"centimet(er|re)s?": "cm",
@@ -78,7 +80,9 @@ def split_heading(heading: str) -> tuple[list[str], str | None]:
     text, unit = unicodedata.normalize("NFKC", heading).lower().translate(_GREEK), None
     brackets = r"[(\[]([^)\]]*)[)\]]"
     for match in re.finditer(brackets, text):
-        if found := parse_unit(match[1]) or ("/" in match[1] and match[1]):
+        if found := parse_unit("°" * (match[1] in ("w", "s")) + match[1]) or (
+            "/" in match[1] and match[1]
+        ):
             text, unit = text.replace(match[0], ""), found
     if unit is None:
         for match in re.finditer(r"[_ ,/]", text[:80]):
@@ -235,8 +239,7 @@ def read_columns(
     }.items():
         if unit := header.unit(name):
             if unit not in factors:
-                raise InputError(
-                    f"{table.path}: {name} is in {unit!r}. Convert it to {' or '.join(factors)}."
-                )
+                wanted = "degrees east and north" if unit == _REVERSED else " or ".join(factors)
+                raise InputError(f"{table.path}: {name} is in {unit!r}. Convert it to {wanted}.")
             frame[name] *= factors[unit]
     return frame

@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
 from importlib.util import find_spec
+from io import BytesIO
 from typing import Any
 
 import numpy as np
@@ -30,11 +31,19 @@ def require_extra(module: str, extra: str, path: PathLike) -> None:
 
 @contextmanager
 def open_netcdf(data: bytes, path: PathLike, **options: Any) -> Iterator[xr.Dataset]:
-    """Open the bytes of a NetCDF file. They are never taken for a name or an address."""
+    """Open the bytes of a NetCDF file. They are never taken for a name or an address.
+
+    SciPy reads the classic format, because the C library can crash on a damaged header.
+    """
     import netCDF4
 
-    with reading(path, "NetCDF"), netCDF4.Dataset("memory", memory=data) as file:
-        yield xr.open_dataset(xr.backends.NetCDF4DataStore(file), **options)
+    with reading(path, "NetCDF"):
+        if data.startswith(NETCDF_MARKS[:2]):
+            with xr.open_dataset(BytesIO(data), engine="scipy", **options) as dataset:
+                yield dataset
+        else:
+            with netCDF4.Dataset("memory", memory=data) as file:
+                yield xr.open_dataset(xr.backends.NetCDF4DataStore(file), **options)
 
 
 def geographic_names(grid: xr.Dataset) -> dict[Hashable, str]:

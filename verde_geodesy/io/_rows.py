@@ -65,7 +65,9 @@ class Rows:
         """
         columns = [name for name in names if name in self.frame]
         if len(columns) < len(names) or not (self.frame[columns] > 0).any().all():
-            self.note([bool(columns)] * len(self.frame), "ignored the unusable sigmas of", "in all")
+            self._notes += ["ignored the sigmas, which are all zero or missing in a column"] * bool(
+                columns
+            )
             self.frame = self.frame.drop(columns=columns)
             return
         self.drop(~(self.frame[columns] >= 0).all(axis=1), "with a missing or negative sigma")
@@ -98,7 +100,7 @@ def geodetic(x: Any, y: Any, z: Any) -> dict[str, Array]:
     """Return longitude, latitude and height on GRS80; NaN for points far from its surface."""
     longitude, latitude, height = pyproj.Transformer.from_pipeline(
         "+proj=pipeline +step +inv +proj=cart +ellps=GRS80"
-    ).transform(np.asarray(x, float), np.asarray(y, float), np.asarray(z, float))
+    ).transform(list(x), list(y), list(z))  # pyproj takes an array of one for a scalar
     names, near = ("longitude", "latitude", "height"), np.abs(height) < 2e4
     return {
         name: np.where(near, values, np.nan)

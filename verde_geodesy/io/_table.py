@@ -9,13 +9,14 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
 from io import BytesIO
+from itertools import islice
 
 import pandas as pd
 
 from .._checks import Array
 from .._errors import InputError, list_some, warn
 from .._files import PathLike, decode
-from ._cells import Complaint, decimal_mark, is_missing, is_number, parse_numbers
+from ._cells import Complaint, decimal_mark, is_date, is_missing, is_number, parse_numbers
 
 COMMENT = re.compile(r"[#*%>!]+|//")
 _SUMMARY = re.compile(r"((?i:totals?|sum|average)|[Mm]ean):?")  # MEAN may be a station
@@ -144,7 +145,13 @@ def _find_delimiter(lines: list[str]) -> str | None:
     lines = _sample(lines, 40)
     for delimiter in ";\t|,":
         rows = [split_line(line, delimiter) for line in lines]
-        rows = [row for row in rows if sum(map(is_number, row)) > (delimiter in "\t,") + 1]
+        least = 3 if delimiter in "\t," else 2  # "1,5 2,5" has two numbers between its commas
+        rows = [
+            row
+            for row in rows
+            if _has_values(row)
+            and _count_values(row) + any(is_date(c) or is_missing(c) for c in row) >= least
+        ]
         joined = any(re.search(r"\.\d+\s+\S*\d\.\d", cell) for row in rows for cell in row)
         padded = len({len(row) for row in rows}) > len({sum(map(bool, row)) for row in rows})
         if rows and 3 * len(rows) >= len(lines) and not (delimiter == "\t" and (joined or padded)):
@@ -169,45 +176,52 @@ def parse_table(text: str, path: PathLike, delimiter: str | None = None) -> Tabl
     lines = text.split("\n")
     if delimiter := delimiter or _find_delimiter(lines):
         _join_quoted(lines, delimiter)
-    rows = {n: split_line(line, delimiter) for n, line in enumerate(lines, 1)}
-    rows = {n: row for n, row in rows.items() if any(row)}
-    comments = {n for n, row in rows.items() if _is_comment(lines[n - 1], row)}
-    counts = [sum(map(is_number, row)) for n, row in _sample(list(rows.items()))]
-    counts = sorted(count for count in counts if count > 1) or [2]
-
-    def is_data(row: list[str]) -> bool:
-        numbers = sum(map(is_number, row))
-        words = sum(not is_missing(cell) for cell in row) - numbers
-        return numbers > 1 and (numbers > words or numbers >= counts[len(counts) // 2])
-
-    first = next(
-        (n for n, row in rows.items() if n not in comments and is_data(row)), len(lines) + 1
-    )
-    above = [n for n in rows if n < first]
-    headings = [rows[n] for n in above]
-    data, unread = [], [n for n in comments if is_data(rows[n]) and len(rows[n]) >= counts[-1]]
+    rows = {n: row for n, line in enumerate(lines, 1) if any(row := split_line(line, delimiter))}
+    comments = {n: rows.pop(n) for n in list(rows) if _is_comment(lines[n - 1], rows[n])}
+    first = _first_row(rows, delimiter)
+    headings = {n: row for n, row in rows.items() if n < first}
+    data, unread = [], []
     for n, row in rows.items():
-        if n < first or n in comments:
-            continue
-        if _has_two_numbers(row) or (len(row) == len(rows[first]) and any(map(is_number, row))):
+        if n < first:
+            if delimiter and not any(row[1:]) and any(all(rows[m]) for m in headings if m < n):
+                unread += [n] * (len(row) == len(rows.get(first, ())))  # a name without values
+        elif _has_values(row) or (len(row) == len(rows[first]) and any(map(is_number, row))):
             data.append((n, row))
-        elif row not in headings and re.search(r"\w", lines[n - 1]):
+        elif row not in headings.values() and re.search(r"\w", lines[n - 1]):
             unread.append(n)
-    if data and above and above[-1] not in comments:  # a first row with most values missing
-        last = rows[above[-1]]
-        if len(last) == len(data[0][1]) and sum(map(is_missing, last)) > 1 and len(above) > 1:
-            unread += above[-1:] if any(map(is_number, last)) else []
     while data and _SUMMARY.fullmatch(data[-1][1][0]):
         unread.append(data.pop()[0])
     table = Table.from_rows(path, data)
+    above = sorted(n for n in (*headings, *comments) if n < first and n not in unread)
     table.preamble, table.delimiter = [lines[n - 1] for n in above], delimiter
-    if sum(n not in comments for n in unread) > len(data):
-        raise InputError(
-            f"{path} is not a table of numbers: line {min(unread)} and more hold text."
-        )
+    if sum(len(rows[n]) != table.width for n in unread) > len(data):
+        raise InputError(f"{path} is not a table of numbers: line {min(unread)} and more are text.")
+    least = max(2, sum(map(is_number, data[0][1])) - 1)
+    unread += [n for n, row in comments.items() if sum(map(is_number, row)) >= least]
     if unread:
         warn(f"{path}: left out {count_rows(sorted(unread), 'of comments, text or totals')}.")
     return table
+
+
+def _first_row(rows: dict[int, list[str]], delimiter: str | None) -> int:
+    """Return the line at which the data start, damaged rows at their top included."""
+    counts = sorted(_count_values(row) for row in _sample(list(rows.values())) if _has_values(row))
+    lines = list(rows)
+    for index, row in enumerate(rows.values()):
+        words = sum(not is_missing(cell) for cell in row) - (values := _count_values(row))
+        if _has_values(row) and (values > words or values >= (counts or [0])[len(counts) // 2]):
+            while index and len(above := rows[lines[index - 1]]) == len(row):
+                alike = sum(is_number(a) and is_number(b) for a, b in zip(above, row, strict=True))
+                headed = delimiter and any(all(rows[line]) for line in lines[: index - 1])
+                if alike < (1 if headed else 2):
+                    break
+                index -= 1
+            return lines[index]
+    return max(rows, default=0) + 1
+
+
+def _count_values(row: list[str]) -> int:
+    return sum(is_number(cell) or is_date(cell) for cell in row)
 
 
 def _is_comment(line: str, row: list[str]) -> bool:
@@ -215,9 +229,10 @@ def _is_comment(line: str, row: list[str]) -> bool:
     return bool(COMMENT.match(line.lstrip(" ")) and not re.fullmatch(r"#N/A|#[A-Z/0]+[!?]", row[0]))
 
 
-def _has_two_numbers(row: list[str]) -> bool:
-    numbers = filter(is_number, row)
-    return next(numbers, None) is not None and next(numbers, None) is not None
+def _has_values(row: list[str]) -> bool:
+    """Tell whether a row has two numbers, or a number and a date."""
+    count = len(list(islice(filter(is_number, row), 2)))
+    return count == 2 or (count == 1 and any(map(is_date, row)))
 
 
 def count_rows(lines: Sequence[object], what: str, place: str = "line") -> str:
@@ -278,7 +293,7 @@ def _workbook_text(data: bytes, path: PathLike) -> str:
                 ["" if cell is None else " ".join(str(cell).split()) for cell in row]
                 for row in sheet.iter_rows(values_only=True)
             ]
-            if sheet.sheet_state == "visible" and (size := sum(map(_has_two_numbers, rows))):
+            if sheet.sheet_state == "visible" and (size := sum(map(_has_values, rows))):
                 sheets[sheet.title] = size, rows
     if not sheets:
         return ""

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from .._checks import check_choice
-from .._errors import InputError, warn
+from .._errors import InputError, list_some, warn
 from .._files import PathLike, read_bytes
 from ._headings import (
     POSITION,
@@ -140,6 +140,12 @@ def _read(
                 frame[label] = table.numbers(column, label)
             except InputError:
                 frame[label] = cells
+    unknown = [name for name in frame.select_dtypes("number") if name not in _VOCABULARY]
+    if len(unknown) > 1 and "std_east" not in frame:
+        warn(
+            f"{table.path} has no sigmas by a known name. If they are among "
+            f"{list_some(unknown, len(unknown))}, rename them std_east and std_north."
+        )
     above = re.findall(r"\b[cm]?m ?/ ?(?:yr|year|a)\b", "\n".join(table.preamble), re.IGNORECASE)
     if not units and len(mentioned := {str(parse_unit(text)) for text in above}) == 1:
         units = dict.fromkeys(_RATES, mentioned.pop())

@@ -57,9 +57,9 @@ class Layout:
 
 
 def is_label(table: Table, column: int) -> bool:
-    """Tell whether a column of numbers may be station names: all whole, and most distinct."""
+    """Tell whether a column of numbers may be station names: unsigned, whole, mostly distinct."""
     cells = table.cells(column)
-    return all(cell.isdigit() for cell in cells) and 2 * len(set(cells)) > len(cells)
+    return all(cell.isalnum() for cell in cells) and 2 * len(set(cells)) > len(cells)
 
 
 LAYOUTS = {
@@ -73,7 +73,10 @@ LAYOUTS = {
 
 def _misfit(table: Table, names: list[str | None]) -> float:
     """Return the share of rows with an impossible sigma or correlation under these names."""
-    frame = table.frame([name if name != "station" else None for name in names])
+    try:
+        frame = table.frame([None if name in ("station", "study") else name for name in names])
+    except InputError:
+        return 0.24  # fits worse than any that reads; alone, it goes on to report the cell
     sigmas = frame.filter(["std_east", "std_north"])
     wrong = (sigmas < 0).any(axis=1) | (frame.filter(["correlation"]).abs() > 1).any(axis=1)
     return float(wrong.mean()) + 0.2 * bool((sigmas == 0).all().any())
@@ -153,7 +156,7 @@ def read_pbo(source: Source) -> pd.DataFrame:
 def read_ssc(source: Source) -> pd.DataFrame:
     """Read an EPN or ITRF SSC file, and turn its geocentric velocities (m/yr) to local axes."""
     lines = [
-        (n, line.split()) for n, line in source.lines() if re.match(r"\s*\d{5}[MS]\w{3} ", line)
+        (n, line.split()) for n, line in source.lines() if re.search(r"\.\d{3,} +\S*\.\d", line)
     ]
     rows = []
     for index in range(0, len(lines), 2):
