@@ -6,12 +6,11 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from sklearn.base import RegressorMixin
 from sklearn.metrics import r2_score
-from sklearn.utils.validation import check_is_fitted
 
 from .._checks import Array
 from .._errors import InputError
-from ..compose._forms import Coordinates, Observations, read_coordinates, read_observations
-from ..compose._names import coordinate_order
+from ..compose._columns import read_like_fitted, remember_columns
+from ..compose._forms import Coordinates, Observations, read_observations
 from ..geometry._reference import Reference
 from ..geometry._region import bounding_region
 from ._gridding import POINTS_PER_BLOCK, Gridding, Layers
@@ -93,36 +92,11 @@ class Gridder(RegressorMixin, Gridding):
             self._reference.to_geographic(*self._observations.coordinates.points.T[:2])
 
     def _remember_columns(self, coordinates: Coordinates) -> None:
-        self.n_features_in_ = coordinates.points.shape[1]
-        if coordinates.names and all(isinstance(name, str) for name in coordinates.names):
-            self.feature_names_in_ = np.array(coordinates.names, dtype=object)
+        remember_columns(self, coordinates)
         self.region_ = bounding_region(*self._stations.T[:2], in_degrees=self._in_degrees())
 
     def _read_points(self, X: Any) -> Coordinates:
-        """Read prediction points, and check them against the columns that ``fit`` saw."""
-        check_is_fitted(self)
-        fitted, name = list(getattr(self, "feature_names_in_", ())), type(self).__name__
-        if fitted and hasattr(X, "columns"):
-            if sorted(map(str, X.columns)) != sorted(fitted):
-                raise InputError(
-                    "The feature names should match those that were passed during fit. X has "
-                    f"{list(X.columns)}; pass {fitted}."
-                )
-            X = X[fitted]
-        columns = np.shape(X)[1] if getattr(X, "ndim", 0) == 2 else self.n_features_in_
-        if columns != self.n_features_in_:
-            raise InputError(
-                f"X has {columns} features, but {name} is expecting {self.n_features_in_} features "
-                "as input. Pass the columns that were fitted."
-            )
-        coordinates = read_coordinates(X, gaps=True)
-        unnamed = coordinates.shape is None and coordinates.names is None
-        if unnamed and coordinate_order(fitted) != list(range(len(fitted))):
-            raise InputError(
-                f"{name} read the columns {fitted} by name, so the order of a bare array is "
-                "ambiguous. Pass a DataFrame with those names, or a tuple (east, north[, height])."
-            )
-        return coordinates
+        return read_like_fitted(self, X)
 
     def _at_points(self, function: Callable[[Array], Array], points: Array) -> Array:
         """Apply a function of finite points block by block; other points get NaN."""

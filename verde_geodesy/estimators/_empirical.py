@@ -122,6 +122,8 @@ def empirical_covariance(
             "distance": np.maximum(np.arange(pairs.shape[2]) - 0.5, 0) * width * frame.scale,
         },
     )
+    if reference is not None:
+        table.distance.attrs["units"] = table.mean_distance.attrs["units"] = "m"
     return table.squeeze([dim for dim in dims[:2] if table.sizes[dim] == 1], drop=True)
 
 

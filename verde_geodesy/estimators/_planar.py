@@ -1,12 +1,11 @@
 """Gridders that work in a plane: the way to the engine and back, gradients and error ellipses."""
 
-import math
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from .._checks import Array, check_choice, check_integer, check_number
+from .._checks import Array, check_choice, check_integer
 from .._errors import InputError, warn
 from ..compose._forms import Observations
 from ..engine._combine import transform
@@ -15,6 +14,7 @@ from ..engine._ordering import build_tree
 from ..engine._system import Estimate, Field, standard_deviation
 from ..geometry._frame import Frame
 from ..geometry._reference import Reference
+from ..strain._ellipse import error_ellipse
 from ._probabilistic import ProbabilisticGridder, Sites
 
 
@@ -34,11 +34,26 @@ def read_degree(trend: Any, least: int = -1) -> int:
     return max(-1 if trend is None else check_integer("trend", trend, others="None"), least)
 
 
+def _pair_horizontal_weights(weights: Array) -> None:
+    """Leave out a horizontal vector that has only one component, since it cannot be turned."""
+    seen = weights[:2] > 0
+    if not seen.all(axis=0).any():
+        raise InputError("No row has weight in both east and north. With a crs, give both.")
+    if (half := seen[0] != seen[1]).any():
+        warn(
+            f"{half.sum()} row(s) have zero weight in only one of east and north. With a crs, both "
+            "components are left out there."
+        )
+        weights[:2, half] = 0.0
+
+
 def merge_rows(observations: Observations, dimensions: int, reference: Reference | None) -> Sites:
     """Return the distinct places, in two or three dimensions."""
     positions = points = observations.coordinates.points[:, :dimensions]
     if reference is not None:
         positions = np.c_[reference.geocentric(*points.T[:2]), points[:, 2:]]
+        if len(observations.data) > 1:
+            _pair_horizontal_weights(observations.weights)
     return Sites.merge(points, positions, observations.data, observations.weights)
 
 
@@ -76,25 +91,9 @@ class PlanarGridder(ProbabilisticGridder):
         self._sites = sites = merge_rows(observations, self._dimensions, self._reference)
         self._frame = Frame(sites.points, self._reference, vector=self._components > 1)
         self.scale_ = self._frame.scale
-        if self._frame.turns:
-            self._pair_horizontal_weights(sites.weights)
         data, weights = self._frame.remove_rotation(sites.points, sites.data, sites.weights)
         with self._explaining_failure():
             self._fit_field(self._frame.place(sites.points), data, weights, fitter)
-
-    def _pair_horizontal_weights(self, weights: Array) -> None:
-        """Leave out a horizontal vector that has only one component, since it cannot be turned."""
-        half = (weights[0] > 0) != (weights[1] > 0)
-        if not (weights[:2] > 0).all(axis=0).any():
-            raise InputError("No station has weight in both east and north. With a crs, give both.")
-        if half.any():
-            warn(
-                f"{half.sum()} station(s) have zero weight in only one of east and north. With a "
-                "crs, both components are left out there."
-            )
-            weights[:2, half] = 0.0
-            rows = self._sites.of_row
-            self._observations.weights[:2, half[rows] & (rows >= 0)] = 0.0
 
     def _estimate(self, points: Array, gradient: bool = False, errors: bool = False) -> Estimate:
         """Return the components at finite points and, with ``gradient``, their derivatives.
@@ -176,19 +175,14 @@ class PlanarGridder(ProbabilisticGridder):
             ``semi_major`` and ``semi_minor`` in the data's units; ``azimuth`` of the major axis in
             degrees clockwise from north, in [0, 180); and the east-north ``correlation``.
         """
-        check_number("confidence", confidence, 1e-9, 1 - 1e-9)
         covariance = self.predict_covariance(X)
         if self._components < 2:
             raise InputError("A scalar has no error ellipse. Use predict(X, return_std=True).")
-        east, north, cross = covariance[..., 0, 0], covariance[..., 1, 1], covariance[..., 0, 1]
-        centre, radius = (east + north) / 2, np.hypot((north - east) / 2, cross)
-        size = -2 * math.log(1 - confidence)
-        variables = {
-            "semi_major": np.sqrt(size * np.maximum(centre + radius, 0.0)),
-            "semi_minor": np.sqrt(size * np.maximum(centre - radius, 0.0)),
-            "azimuth": (np.degrees(np.arctan2(2 * cross, north - east)) / 2 + 180) % 180,
-            "correlation": cross / np.sqrt(np.maximum(east * north, 1e-300)),
-        }
+        east, north = np.moveaxis(standard_deviation(covariance), -1, 0)[:2]
+        correlation = np.clip(covariance[..., 0, 1] / np.maximum(east * north, 1e-300), -1, 1)
+        columns = (*error_ellipse(east, north, correlation, confidence), correlation)
+        names = ("semi_major", "semi_minor", "azimuth", "correlation")
+        variables = dict(zip(names, columns, strict=True))
         dims = ("point",) if east.ndim == 1 else [f"dim_{axis}" for axis in range(east.ndim)]
         ellipses = xr.Dataset({name: (dims, values) for name, values in variables.items()})
         return ellipses.assign_attrs(confidence=confidence)
