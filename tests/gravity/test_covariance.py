@@ -34,7 +34,7 @@ def series(model, distance, heights, power):
     terms = np.append([0, 0, 0], model.amplitude / ((n - 1) * (n - 2) * (n + 4)) * s ** (n + 1))
     if model.max_degree:
         n = np.arange(2, model.max_degree + 1)
-        errors = 0.02 * np.minimum(1, (n - 1) / 100) ** 2 * 1e-10 * R**2 / (n - 1) ** 2
+        errors = 0.02 * np.minimum(1, (n - 1) / 100) ** 6 * 1e-10 * R**2 / (n - 1) ** 2
         terms[n] = model.error_scale * errors * (R**2 / product_of_radii) ** (n + 1)
     terms *= ((np.arange(terms.size) - 1) * 1e5 / np.sqrt(product_of_radii)) ** power
     return legval(np.cos(distance / R), terms)
@@ -146,7 +146,9 @@ def test_curve_is_the_matrix_along_a_meridian():
 def test_slopes_and_sums_of_the_kernel():
     places, kernel = Places(*scatter(20)), MODEL._kernel()
     a = kernel.locate(kernel_points(places, functional("gravity_anomaly", places, boule.GRS80)))
-    for name, slope in zip(("depth", "error_scale"), kernel.slopes().table(a, a), strict=True):
+    for name, slope in zip(
+        ("amplitude", "depth", "error_scale"), kernel.slopes().table(a, a), strict=True
+    ):
         up, down = (
             replace(kernel, **{name: getattr(kernel, name) * np.exp(s)}) for s in (0.01, -0.01)
         )
@@ -189,3 +191,19 @@ def test_match_recovers_the_parameters_under_noise_at_zero(fixed):
 def test_refusals(call, message):
     with pytest.raises(InputError, match=message):
         call()
+
+
+@pytest.mark.parametrize("corner", [(10, 45), (179, -20), (0, 87.9)])
+@pytest.mark.parametrize("field", ["gravity_anomaly", "geoid", "deflection_east"])
+def test_far_field_sums_keep_their_error_bound(field, corner):
+    def located(size, name, seed):
+        spread = np.random.default_rng(seed).uniform(size=(3, size))
+        places = Places(*(np.c_[[*corner, 0]] + spread * np.c_[[2 if corner[0] else 360, 2, 900]]))
+        return kernel.locate(kernel_points(places, functional(name, places, boule.GRS80)))
+
+    kernel = MODEL._kernel()
+    targets, stations = located(1200, field, 0), located(8200, "gravity_anomaly", 1)
+    weights = np.random.default_rng(2).normal(size=8200)
+    exact = kernel.covariance().table(targets[:, ::12].copy(), stations)[0] @ weights
+    error = kernel.covariance().sum(targets, stations, weights)[0, ::12] - exact
+    assert 1e-12 < np.abs(error).max() / exact.std() < 5e-4

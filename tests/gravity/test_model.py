@@ -4,6 +4,7 @@ import boule
 import numpy as np
 import pandas as pd
 import pytest
+from gravity_samples import random_model
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
@@ -15,16 +16,6 @@ from verde_geodesy.gravity._model import normal_zonals
 
 GRS80 = boule.GRS80
 FIELDS = ["gravity_anomaly", "height_anomaly", "deflection_north", "deflection_east"]
-
-
-def random_model(degree, size=1e-5, **settings):
-    cosine, sine = np.tril(np.random.default_rng(0).normal(size=(2, degree + 1, degree + 1)))
-    decay = size / np.arange(1, degree + 2)[:, None] ** 2
-    cosine, sine = cosine * decay, sine * decay
-    cosine[:2] = sine[:2] = 0
-    for n, zonal in normal_zonals(GRS80).items():
-        cosine[n, 0] += zonal
-    return GravityModel(cosine, sine, GRS80.geocentric_grav_const, GRS80.semimajor_axis, **settings)
 
 
 @pytest.fixture(scope="module")
@@ -80,7 +71,7 @@ def test_error_variances_agree_with_gravsoft(real, egm96):
 
 
 def test_default_error_variances():
-    assert_allclose(random_model(120).error_variances(110)[[49, 99, -1]], [0.005, 0.02, 0.02])
+    assert_allclose(random_model(120).error_variances(110)[[49, 99, -1]], [0.02 / 64, 0.02, 0.02])
 
 
 def test_normal_field_agrees_with_boule():

@@ -4,9 +4,9 @@ import boule
 import dask
 import numpy as np
 import pytest
-import xarray as xr
 from choclo import prism
 from choclo.constants import GRAVITATIONAL_CONST as G
+from gravity_samples import grid
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.ndimage import gaussian_filter, uniform_filter
 from sklearn.base import clone
@@ -16,13 +16,6 @@ from verde_geodesy.gravity import ResidualTerrain, read_gravity_model
 
 pytestmark = pytest.mark.filterwarnings("ignore:The DEM stops short")
 PLATE = 2 * np.pi * G * 2670 * 1e5  # mGal per metre
-
-
-def grid(values, step=0.01, centre=(20.0, 40.0)):
-    rows, columns = (step * (np.arange(n) - (n - 1) / 2) for n in np.shape(values))
-    return xr.DataArray(
-        values, [("latitude", centre[1] + rows), ("longitude", centre[0] + columns)]
-    )
 
 
 @pytest.fixture(scope="module")
@@ -78,9 +71,11 @@ def test_every_field_against_brute_force(hills, inner, radius):
         "deflection_east": (-206265 * east / gravity, 0.02),
         "deflection_north": (-206265 * north / gravity, 0.02),
     }
-    terrain = ResidualTerrain(hills, 0 * hills + 1200, inner, min(radius, 2e5))
+    terrain = ResidualTerrain(
+        hills, 0 * hills + 1200, inner, min(radius, 2e5), same_masses=radius > 1e6
+    )
     for field, (values, tolerance) in expected.items():
-        found = terrain.predict(points, field, same_masses=radius == np.inf)
+        found = terrain.predict(points, field)
         assert np.abs(values).max() > 30 * tolerance
         assert_allclose(found, values, rtol=0, atol=tolerance, err_msg=field)
 
@@ -109,9 +104,7 @@ def test_fields_below_the_reference_belong_to_one_potential():
     )
 
     def predict(field, east=0.0, north=0.0, up=0.0):
-        return terrain.predict(
-            (20 + east / 85394, 40 + north / 111035, 500 + up), field, same_masses=True
-        )
+        return terrain.predict((20 + east / 85394, 40 + north / 111035, 500 + up), field)
 
     def slope(**step):
         back = {name: -value for name, value in step.items()}

@@ -18,6 +18,7 @@ from ._fetch import (
     fetch_new_mexico_gravity,
     fetch_western_us_velocities,
 )
+from ._geoid import make_geoid
 from ._velocities import make_velocities
 from ._water_vapour import make_water_vapour
 
@@ -38,6 +39,7 @@ __all__ = [
     "fetch_new_mexico_dem",
     "fetch_new_mexico_gravity",
     "fetch_western_us_velocities",
+    "make_geoid",
     "make_velocities",
     "make_water_vapour",
 ]

@@ -219,6 +219,13 @@ class DenseSolution:
                 self._factorisation = Factorisation(self.system)
             return self._factorisation
 
+    def weigh(self, rows: Array) -> Array:
+        """Return the weights ``R y`` that each row would have as the data y."""
+        solved = self._factorised()
+        whitened = solved._whiten(rows * solved.scale)
+        weights = lapack.dtrtrs(solved.factor, whitened.T, lower=1, trans=1)[0].T
+        return (weights - (weights @ solved.q) @ solved.q.T) * solved.scale
+
     def score(self) -> Score:
         """Return the parts of the restricted likelihood."""
         return self._score

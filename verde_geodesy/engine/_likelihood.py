@@ -70,6 +70,7 @@ class Problem:
     ``weights`` are ``(components, n)``, with weights near 1 and 0 for a missing component.
     ``nugget_share`` multiplies the nugget of each entry, and ``known_noise`` adds a variance in the
     data's units: an entry with infinite weight, no share and known noise has just that variance.
+    ``extra_noise`` is the shape of one more noise term, whose factor is estimated under that name.
     """
 
     points: Array
@@ -80,6 +81,7 @@ class Problem:
     variances: Variances = field(default_factory=Variances)
     nugget_share: Any = 1.0
     known_noise: Any = 0.0
+    extra_noise: Any = None
 
     @cached_property
     def spread(self) -> float:
@@ -121,6 +123,9 @@ class Likelihood:
         self._fixed = {name: getattr(variances, name) for name in self._shapes}
         if set(self._fixed.values()) == {None} and np.allclose(*self._shapes.values(), rtol=1e-6):
             self._fixed["nugget"] = 0.0  # equal weights cannot tell the two terms apart
+        if problem.extra_noise is not None:
+            self._shapes["extra_noise"] = observed * problem.extra_noise
+            self._fixed["extra_noise"] = None
         given = sum((self._fixed[name] or 0.0) * shape for name, shape in self._shapes.items())
         self._relative = given * variances.relative
         self._absolute = given * (not variances.relative) + problem.known_noise * observed
@@ -172,6 +177,7 @@ class Likelihood:
         terms = {
             name: variance * math.exp(setting.values[name]) if fixed is None else fixed * unit
             for name, fixed in self._fixed.items()
+            if name in Setting._fields
         }
         return Setting(setting.values, setting.system, variance, **terms)
 

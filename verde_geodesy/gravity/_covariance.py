@@ -12,7 +12,7 @@ from .._errors import InputError
 from .._files import read_text
 from .._memory import require_memory
 from ._fields import EARTH_RADIUS, Places, as_ellipsoid, as_places, functional
-from ._kernel import CLEARANCE, GravityKernel, kernel_points
+from ._kernel import GravityKernel, kernel_points, shallowest_depth
 from ._model import default_error_variances
 
 #: The deepest Bjerhammar sphere that a fit tries (m).
@@ -121,7 +121,8 @@ class TscherningRapp(BaseEstimator):
 
         far = 50.0
         while excess(far) > 0:
-            far *= 1.5
+            if (far := 1.5 * far) > np.pi * EARTH_RADIUS:
+                return np.inf
         return float(brentq(excess, 0, far, xtol=1e-3))
 
     def match(
@@ -143,14 +144,16 @@ class TscherningRapp(BaseEstimator):
         TscherningRapp
         """
         given = {"distance": distance, "covariance": covariance, "weights": weights}
-        arrays = {k: as_floats(k, v).ravel() for k, v in given.items() if v is not None}
+        arrays: dict[str, Any] = {
+            k: as_floats(k, v).ravel() for k, v in given.items() if v is not None
+        }
         if len({values.size for values in arrays.values()}) > 1 or arrays["distance"].size < 3:
             sizes = ", ".join(f"{name} has {values.size}" for name, values in arrays.items())
             raise InputError(f"Three or more values are needed, as many of each: {sizes}.")
         for name, values in arrays.items():
             bad = ~np.isfinite(values) | ((values < 0) & (name != "covariance"))
             refuse_rows(bad, f"{name} is not valid", "Leave out those bins.")
-        return self._match(**arrays, height=height, shallowest=max(-height, 0) + 2 * CLEARANCE)
+        return self._match(**arrays, height=height, shallowest=shallowest_depth(height))
 
     def _match(
         self,
@@ -159,8 +162,9 @@ class TscherningRapp(BaseEstimator):
         height: float,
         shallowest: float,
         weights: Any = 1.0,
+        floating: bool = False,
     ) -> "TscherningRapp":
-        """Search over depth; the other two parameters are linear."""
+        """Search over depth; the other two parameters are linear. ``floating`` frees a constant."""
         fixed, errors = self._fixed(), self._errors()
         root = np.sqrt(weights * np.ones_like(distance))
         error_part = _curve(GravityKernel(0, shallowest, 1, errors), distance, height=height)
@@ -168,13 +172,14 @@ class TscherningRapp(BaseEstimator):
         def solve(depth: float) -> tuple[float, dict[str, float]]:
             tail = _curve(GravityKernel(1, depth, 0, errors), distance, height=height)
             parts = {"amplitude": tail, "error_scale": error_part, "noise": 1.0 * (distance == 0)}
+            parts |= {"up": np.ones_like(tail), "down": -np.ones_like(tail)} if floating else {}
             free = [name for name in parts if name not in fixed]
             rest = covariance - sum(fixed[name] * parts[name] for name in parts if name in fixed)
             design = np.array([parts[name] * root for name in free]).T
             norms = np.linalg.norm(design, axis=0) + 1e-300
             values, misfit = nnls(design / norms, rest * root)
-            found = dict(zip(free[:-1], (values / norms).tolist(), strict=False))
-            return misfit, {"depth": float(depth), **found}
+            found = zip([*free, "depth"], [*(values / norms), depth], strict=True)
+            return misfit, {name: float(value) for name, value in found if name in _RANGES}
 
         if "depth" in fixed:
             return clone(self).set_params(**solve(fixed["depth"])[1])

@@ -49,11 +49,6 @@ class HeightGrid(NamedTuple):
             abs(column - (columns - 1) / 2) <= columns / 2 + margin
         )
 
-    def crop(self, rows: slice, columns: slice) -> "HeightGrid":
-        """Return a part of the grid."""
-        west, south = self.longitude[columns][0], self.latitude[rows][0]
-        return self._replace(values=self.values[rows, columns], west=west, south=south)
-
     def sample(self, longitude: Array, latitude: Array) -> Array:
         """Interpolate bilinearly, holding the edge's values beyond it."""
         position = self.locate(longitude, latitude)

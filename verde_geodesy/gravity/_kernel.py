@@ -13,14 +13,24 @@ from ..engine._kernel import Kernel
 from ..engine._pairwise import Pairwise
 from ..engine._threads import in_blocks
 from . import _lookup
+from ._farfield import fast_sum
 from ._fields import EARTH_RADIUS, MGAL, Places
 from ._lookup import DIRECTION, EAST, FACTORS, LEVEL, NORTH
 from ._series import PLANES, SLOPES, finite_sums, tail_sums
 
+#: The order of the slopes.
+PARAMETERS = ("amplitude", "depth", "error_scale")
 #: The least height of a point over the Bjerhammar sphere (m).
-CLEARANCE = 50.0
+_CLEARANCE = 50.0
 #: The tables' steps in x and y at degree 360.
 _STEP_X, _STEP_Y = 2e-4, 2.5e-3
+#: Sums larger than this on both sides treat far stations in groups.
+_MANY_STATIONS, _MANY_POINTS = 8000, 1000
+
+
+def shallowest_depth(height: float) -> float:
+    """Return the least depth that a fit may choose for points down to this height and sea level."""
+    return max(-height, 0) + 2 * _CLEARANCE
 
 
 def kernel_points(places: Places, weights: Array) -> Array:
@@ -42,6 +52,15 @@ def kernel_points(places: Places, weights: Array) -> Array:
     return points
 
 
+def gradient_points(places: Places, axis: int) -> Array:
+    """Return the points for the anomaly's derivative (mGal/m) along east (0), north (1) or up."""
+    points = kernel_points(places, np.zeros((places.height.size, 4)))
+    factors = (0, -3, -1) if axis == 2 else (0, 1, 0)  # going up multiplies by -(n+2)/r
+    points[:, FACTORS:DIRECTION] = np.outer((EARTH_RADIUS + places.height) ** -2 / MGAL, factors)
+    points[:, DIRECTION] = (EAST, NORTH, 0)[axis]
+    return points
+
+
 class _Extent(NamedTuple):
     """The rows and columns of the lattice that a table holds."""
 
@@ -57,7 +76,7 @@ class _Extent(NamedTuple):
 class GravityKernel(Kernel):
     """The covariance of functionals of the disturbing potential; see ``TscherningRapp``.
 
-    Its slopes are by ln depth and ln error_scale. Tables are made when points first call for them.
+    Its slopes are by the logarithms of its three parameters. Tables are made when points need them.
     """
 
     amplitude: float
@@ -82,11 +101,14 @@ class GravityKernel(Kernel):
         located[:3] /= EARTH_RADIUS
         return located
 
+    def space(self, points: Array) -> Array:
+        return points[:, :3] / EARTH_RADIUS
+
     def covariance(self, functional: str = "value") -> Pairwise:
-        return _Tabulated(None, (self._covariance,))
+        return _Tabulated(None, (self._covariance, self.degree))
 
     def slopes(self) -> Pairwise:
-        return _Tabulated(None, (self._slopes,), rows=2)
+        return _Tabulated(None, (self._slopes, self.degree), rows=3)
 
     def sums(self, z: Array, q: Array, planes: list[int]) -> tuple[Array, Array]:
         """Return the planes of the Tscherning-Rapp part and of the error part, not tabulated."""
@@ -115,11 +137,12 @@ class GravityKernel(Kernel):
             step = 1e-3 * min(z.min(), 1 / self.degree)
             deeper, shallower = (tail_sums(self.degree, z + s, q, planes) for s in (step, -step))
             by_depth = (deeper - shallower) / step * self.depth / (EARTH_RADIUS - self.depth)
-            return np.concatenate([self.amplitude * by_depth, self.sums(z, q, planes)[1]])
+            tail, errors = self.sums(z, q, planes)
+            return np.concatenate([tail, self.amplitude * by_depth, errors])
 
         planes, is_single = _planes(a, b)
         assert is_single, "the covariance is estimated from one kind of observation"
-        return _Rows(_lookup.double, self._table(("slopes", *planes), a, b, build, [0, 1]), 2)
+        return _Rows(_lookup.triple, self._table(("slopes", *planes), a, b, build, [0, 1, 2]), 3)
 
     def _table(
         self, key: Any, a: Array, b: Array, build: Callable[[Array, Array], Array], slots: list[int]
@@ -149,9 +172,9 @@ class GravityKernel(Kernel):
     def _extent(self, a: Array, b: Array, step_x: float, step_y: float) -> _Extent:
         low, high = ([f(p[:FACTORS], axis=1) for p in (a, b)] for f in (np.min, np.max))
         deepest = -EARTH_RADIUS * math.expm1(min(low[0][LEVEL], low[1][LEVEL]))
-        if not deepest <= self.depth - CLEARANCE:
+        if not deepest <= self.depth - _CLEARANCE:
             raise InputError(
-                f"A point at a height of {-deepest:,.0f} m is not {CLEARANCE:g} m above the "
+                f"A point at a height of {-deepest:,.0f} m is not {_CLEARANCE:g} m above the "
                 f"Bjerhammar sphere, at a depth of {self.depth:,.0f} m. Raise the point, or give "
                 "TscherningRapp a greater depth."
             )
@@ -173,7 +196,7 @@ def _planes(a: Array, b: Array) -> tuple[list[int], bool]:
     if turns[0].any() or turns[1].any():
         planes |= {SLOPES + order for order in orders}
     if turns[0].any() and turns[1].any():
-        planes |= {0, 1, 2}
+        planes |= {order + k for order in orders for k in range(3)}
     return sorted(planes), len(planes) == 1 and max(planes) < SLOPES
 
 
@@ -205,7 +228,10 @@ class _Tabulated(Pairwise):
         return self.constants[0](a, b).table(a, b)
 
     def sum(self, a: Array, b: Array, weights: Array) -> Array:
-        return self.constants[0](a, b).sum(a, b, weights)
+        bind, degree = self.constants
+        if self.rows == 1 and b.shape[1] > _MANY_STATIONS and a.shape[1] > _MANY_POINTS:
+            return fast_sum(bind, a, b, np.ravel(weights), degree)[np.newaxis]
+        return bind(a, b).sum(a, b, weights)
 
     def lanes(self, points: Array) -> Array:
         flat = points.transpose(1, 0, 2).reshape(points.shape[1], -1)

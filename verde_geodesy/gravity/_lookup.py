@@ -71,11 +71,15 @@ def single(constants: Any, a: Array, i: int, b: Array, j: int) -> tuple[float]:
 
 
 @inlined
-def double(constants: Any, a: Array, i: int, b: Array, j: int) -> tuple[float, float]:
-    """Return the like of :func:`single` from each of two planes."""
+def triple(constants: Any, a: Array, i: int, b: Array, j: int) -> tuple[float, float, float]:
+    """Return the like of :func:`single` from each of three planes."""
     node, u, v, _ = _place(constants, a, i, b, j)
     factor = _factor(a, i) * _factor(b, j)
-    return factor * _read(constants, 0, node, u, v), factor * _read(constants, 1, node, u, v)
+    return (
+        factor * _read(constants, 0, node, u, v),
+        factor * _read(constants, 1, node, u, v),
+        factor * _read(constants, 2, node, u, v),
+    )
 
 
 @compiled
@@ -118,12 +122,15 @@ def general(constants: Any, a: Array, i: int, b: Array, j: int) -> tuple[float]:
     node, u, v, squared = _place(constants, a, i, b, j)
     turns_a, turns_b = a[DIRECTION, i] != 0, b[DIRECTION, j] != 0
     first = SLOPES if turns_a or turns_b else 0
-    total = 0.0
+    total = laplacian = 0.0
     for p in range(3):
         for q in range(3):
             factor = a[FACTORS + p, i] * b[FACTORS + q, j]
             if factor != 0:
                 total += factor * _read(constants, first + p + q, node, u, v)
+                if turns_a and turns_b:  # n(n+1) = 2 + 3(n-1) + (n-1)²
+                    for k, count in enumerate((2, 3, 1)):
+                        laplacian += count * factor * _read(constants, p + q + k, node, u, v)
     if not first:
         return (total,)
     # Moving a point along a unit vector changes t = cos ψ by that vector's product with the other.
@@ -132,10 +139,8 @@ def general(constants: Any, a: Array, i: int, b: Array, j: int) -> tuple[float]:
     by_a, by_b = e[0] * x + e[1] * y + e[2] * z, -(f[0] * x + f[1] * y + f[2] * z)
     if turns_a != turns_b:
         return (total * (by_a if turns_a else by_b),)
-    # Legendre's equation gives the second derivative; n(n+1) = (n-1)² + 3(n-1) + 2.
-    laplacian = 2 * _read(constants, 0, node, u, v) + 3 * _read(constants, 1, node, u, v)
-    laplacian += _read(constants, 2, node, u, v)
-    bend = (2 - squared) * total - a[FACTORS, i] * b[FACTORS, j] * laplacian
+    # Legendre's equation gives the second derivative.
+    bend = (2 - squared) * total - laplacian
     sine = squared * (1 - squared / 4)
     across = by_a * by_b / sine if sine > 1e-24 and squared < 4 - 1e-12 else 0.0
     return (bend * across + total * (e[0] * f[0] + e[1] * f[1] + e[2] * f[2]),)

@@ -29,6 +29,8 @@ class Masses:
     ground, reference : array
         Rock-equivalent heights and the reference surface, equal where there is no mass.
     density, inner_radius : float
+    outer_radius : float
+        How far each point sees; infinite if all see the same masses.
     """
 
     def __init__(
@@ -38,8 +40,9 @@ class Masses:
         reference: Array,
         density: float,
         inner_radius: float,
+        outer_radius: float,
     ) -> None:
-        self.density, self.inner_radius = density, inner_radius
+        self.density, self.radii = density, (inner_radius, outer_radius)
         self.gaps = surface._replace(values=np.isnan(surface.values).astype(np.uint8))
         self.surface = surface._replace(values=np.where(self.gaps.values, ground, surface.values))
         latitude, longitude = np.radians(surface.latitude), np.radians(surface.longitude)
@@ -57,8 +60,9 @@ class Masses:
         starts = np.cumsum([0] + [level[..., 0].size for level in levels])
         self.levels = np.array([(size << k, starts[k], *v.shape[:2]) for k, v in enumerate(levels)])
         self.blocks = np.concatenate([level.reshape(-1, level.shape[2]) for level in levels])
-        relief = maximum_filter(ground, 3) - minimum_filter(ground, 3)
-        self.tolerance = surface._replace(values=(relief + _DEM_ERROR).astype(np.float32))
+        top = self.surface.values.astype(np.float32)
+        #: The range of the surface's heights over each cell and its eight neighbours.
+        self.relief = surface._replace(values=maximum_filter(top, 3) - minimum_filter(top, 3))
 
     def surface_height(self, longitude: Array, latitude: Array) -> Array:
         """Return the height of the land or sea surface; NaN off the DEM and in its gaps."""
@@ -73,9 +77,10 @@ class Masses:
         ground and the DEM is wrong. At twice that it is in the air, or underground.
         """
         excess = np.nan_to_num(places.height - self.surface_height(*places[:2]))
-        return excess, np.clip(2 - np.abs(excess) / self.tolerance.sample(*places[:2]), 0, 1)
+        tolerance = self.relief.sample(*places[:2]) + _DEM_ERROR
+        return excess, np.clip(2 - np.abs(excess) / tolerance, 0, 1)
 
-    def components(self, places: Places, outer: float = math.inf) -> Array:
+    def components(self, places: Places) -> Array:
         """Return T and its gradient (east, north, up), harmonic down to each place."""
         longitude, latitude, height = places
         ground, reference = (self.surface._replace(values=values) for values in self.cells[:2])
@@ -96,9 +101,7 @@ class Masses:
         result = np.zeros((height.size, 4))
         tree = self.cells, self.blocks, self.levels
         in_blocks(
-            lambda rows: sum_masses(
-                *tree, points[rows], self.inner_radius, float(outer), result[rows]
-            ),
+            lambda rows: sum_masses(*tree, points[rows], *self.radii, result[rows]),
             height.size,
             256,
         )

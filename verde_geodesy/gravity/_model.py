@@ -18,6 +18,7 @@ from ._fields import (
     as_places,
     functional,
     geocentric,
+    normal_gravity,
     plate_term,
 )
 from ._synthesis import synthesise
@@ -135,8 +136,8 @@ class GravityModel:
         """Return the error degree variances of the gravity anomaly (mGal²), from degree 2 on.
 
         They are ``(GM/R²)² (n-1)² (a/R)²ⁿ Σ (σC² + σS²)`` on the sphere R = 6371 km. A model
-        without standard deviations gets ``0.02 min(1, ((n-1)/100)²)``: white noise in the geoid up
-        to degree 100 and in gravity beyond, about the level of a modern combined model.
+        without standard deviations gets ``0.02 min(1, ((n-1)/100)⁶)``, a rounded copy of
+        EGM2008's errors: small where satellites see, and level where ground data take over.
         """
         n = np.arange(2, self._degree(max_degree) + 1)
         if self.cosine_std is None or self.sine_std is None or not self.cosine_std[n].any():
@@ -198,11 +199,24 @@ class DisturbingSeries:
     radius: float
     ellipsoid: boule.Ellipsoid
 
-    def components(self, places: Places, per_degree: Array | float = 1.0) -> Array:
+    def components(self, places: Places, per_degree: Any = 1.0) -> Array:
         """Return T and its gradient, each degree multiplied by ``per_degree``."""
         factor = np.reshape(per_degree, (-1, 1))
         scaled = (factor * self.cosine, factor * self.sine)
         return synthesise(*scaled, self.gm, self.radius, places, self.ellipsoid)
+
+    def degree_zero(self, places: Places) -> float:
+        """Return the mean height anomaly (m) that degree 0 gives at the places."""
+        radius = geocentric(self.ellipsoid, places.latitude, places.height)[1]
+        gravity = normal_gravity(self.ellipsoid, places.latitude, places.height)
+        return float(np.mean(self.gm * self.cosine[0, 0] / (radius * gravity)))
+
+    def anomaly_gradient(self, places: Places) -> Array:
+        """Return the gravity anomaly's derivatives along east, north and up (mGal/m)."""
+        radius = geocentric(self.ellipsoid, places.latitude, places.height)[1]
+        scaled = self.components(places, np.arange(len(self.cosine)) - 1.0)  # of r Δg
+        scaled[:, 3] -= scaled[:, 0] / radius
+        return scaled[:, 1:] / (MGAL * radius[:, None])
 
     def fields(self, places: Places, names: list[str]) -> dict[str, Array]:
         """Return the part of each named field that is linear in T."""
@@ -214,7 +228,7 @@ class DisturbingSeries:
 
 def default_error_variances(degrees: Any) -> Array:
     """Return the anomaly error degree variances (mGal²) assumed where a model states none."""
-    return 0.02 * np.minimum(1, (degrees - 1) / 100) ** 2
+    return 0.02 * np.minimum(1, (degrees - 1) / 100) ** 6
 
 
 def normal_zonals(ellipsoid: boule.Ellipsoid) -> dict[int, float]:

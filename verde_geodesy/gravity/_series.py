@@ -1,7 +1,7 @@
 """Sums over degree of the Tscherning-Rapp model, on a grid of distances and heights.
 
-A *plane* is ``Σ cₙ (n-1)ᵏ e^(-(n+1)z) Pₙ(t)`` for k = 0 to 3 (planes 0 to 3), or its derivative in
-``t = cos ψ`` for k = 0 to 2 (planes 4 to 6). Distances are given as ``q = 1 - t``, which keeps
+A *plane* is ``Σ cₙ (n-1)ᵏ e^(-(n+1)z) Pₙ(t)`` for k = 0 to 4 (planes 0 to 4), or its derivative in
+``t = cos ψ`` for k = 0 to 2 (planes 5 to 7). Distances are given as ``q = 1 - t``, which keeps
 their precision near zero.
 """
 
@@ -13,9 +13,20 @@ from .._checks import Array
 from ..engine._threads import compiled
 
 #: The first plane that is a derivative, and the number of planes.
-SLOPES, PLANES = 4, 7
-#: (n-1)ᵏ / ((n-1)(n-2)(n+4)) in terms of 1, 1/(n-1), 1/(n-2) and 1/(n+4).
-_FRACTIONS = np.array([[0, -6, 5, 1], [0, 0, 5, -5], [0, 0, 5, 25], [30, 0, 5, -125]]) / 30
+SLOPES, PLANES = 5, 8
+#: (n-1)ᵏ / ((n-1)(n-2)(n+4)) in terms of n-1, 1, 1/(n-1), 1/(n-2) and 1/(n+4).
+_FRACTIONS = (
+    np.array(
+        [
+            [0, 0, -6, 5, 1],
+            [0, 0, 0, 5, -5],
+            [0, 0, 0, 5, 25],
+            [0, 30, 0, 5, -125],
+            [30, -120, 0, 5, 625],
+        ]
+    )
+    / 30
+)
 #: Beyond this many e-foldings of the first degree, the closed form loses digits and the series is
 #: short; it is then summed until its terms have fallen by the second number of e-foldings.
 _SWITCH, _SPAN = 3.0, 25.0
@@ -74,7 +85,7 @@ def _legendre(size: int, t: Array) -> Array:
 
 
 def _closed_forms(z: Array, q: Any) -> Array:
-    """Return ``Σ sⁿ⁺¹ Pₙ w(n)`` from n = 3, for w = 1, 1/(n-1), 1/(n-2) and 1/(n+4).
+    """Return ``Σ sⁿ⁺¹ Pₙ w(n)`` from n = 3, for w = n-1, 1, 1/(n-1), 1/(n-2) and 1/(n+4).
 
     The expressions are those of Tscherning and Rapp (1974), with s = e⁻ᶻ.
     """
@@ -89,6 +100,7 @@ def _closed_forms(z: Array, q: Any) -> Array:
     third = (s * chord + 3 * t * second - first) / 2
     fourth = (s**2 * chord + 5 * t * third - 2 * second) / 3
     sums = [
+        s * (gap - q) / chord**3 - 1 / chord + 1 - s**2 * p2,
         1 / chord - 1 - s * t - s**2 * p2,
         near - chord + t * s * log - s**2 * p2,
         (near - chord) * (3 * t * s + 1) / 2 + s**2 * (p2 * log + (1 - t**2) / 4),

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 from sklearn.base import BaseEstimator
 
-from .._checks import Array, check_integer, check_number
+from .._checks import Array, check_choice, check_integer, check_number
 from .._errors import InputError, warn
 from ._dem import HeightGrid, as_height_grid
 from ._fields import CRUST_DENSITY, Places, as_ellipsoid, as_places, functional
@@ -38,6 +38,11 @@ class ResidualTerrain(BaseEstimator):
         How far the masses reach (m).
     density : float
         Of the rock (kg/m³).
+    same_masses : bool
+        By default each point sees the masses within ``outer_radius`` of itself, as in GRAVSOFT.
+        If True, all points see those within ``outer_radius`` of the box around them (in
+        :class:`~verde_geodesy.GeoidLSC`, around the gravity stations). Only then are the effects
+        those of one harmonic field, and the geoid hardly depends on ``outer_radius``.
     water_density : float
         Heights below 0 are sea floor under water of this density, condensed into rock. Use 0 if
         they are dry land.
@@ -53,6 +58,7 @@ class ResidualTerrain(BaseEstimator):
         outer_radius: float = 80e3,
         density: float = CRUST_DENSITY,
         *,
+        same_masses: bool = False,
         water_density: float = 1030.0,
         chunks: int | None = None,
     ) -> None:
@@ -61,6 +67,7 @@ class ResidualTerrain(BaseEstimator):
         self.inner_radius = inner_radius
         self.outer_radius = outer_radius
         self.density = density
+        self.same_masses = same_masses
         self.water_density = water_density
         self.chunks = chunks
 
@@ -78,8 +85,6 @@ class ResidualTerrain(BaseEstimator):
         self,
         coordinates: tuple[Any, Any, Any],
         field: str = "gravity_anomaly",
-        *,
-        same_masses: bool = False,
     ) -> Array:
         """Return the terrain's effect on a field.
 
@@ -90,11 +95,6 @@ class ResidualTerrain(BaseEstimator):
         field : str
             As in :meth:`GravityModel.predict`. The effect on ``"geoid"`` is that on
             ``ζ + Δg H / γ``, without the Bouguer plate.
-        same_masses : bool
-            By default each point sees the masses within ``outer_radius`` of itself, as in
-            GRAVSOFT. If True, all see those within ``outer_radius`` of the box around all of
-            them. Only then are the effects those of one harmonic field, so that is what
-            :class:`~verde_geodesy.GeoidLSC` removes and restores.
 
         Returns
         -------
@@ -105,37 +105,24 @@ class ResidualTerrain(BaseEstimator):
         weights = functional(field, places, as_ellipsoid("GRS80"))
         if not len(weights):
             return np.empty(shape)
-        outer = math.inf if same_masses else self.outer_radius
-        components = self._components(self._masses(places), places, outer)
+        components = spread_components(self._masses(places), places, self.chunks)
         return np.vecdot(weights, components).reshape(shape)
 
-    def _components(self, masses: Masses, places: Places, outer: float = math.inf) -> Array:
-        """Return the masses' components at the places, through Dask if ``chunks`` asks for it."""
-        size = places.height.size
-        if self.chunks is None or size <= self.chunks:
-            return masses.components(places, outer)
-        shared = dask.delayed(masses, traverse=False)  # one copy to each worker
-        tasks = [
-            dask.delayed(_sum_part)(shared, np.array(places)[:, start : start + self.chunks], outer)
-            for start in range(0, size, self.chunks)
-        ]
-        return np.concatenate(dask.compute(*tasks))
-
     def _masses(self, places: Places) -> Masses:
-        """Check the settings, and gather the masses within ``outer_radius`` of the places' box."""
+        """Check the settings and the DEM's reach around the places, and prepare the masses."""
         inner = check_number("inner_radius", self.inner_radius, 0)
         outer = check_number("outer_radius", self.outer_radius, 100, others="more: it is in metres")
         density = check_number("density", self.density, 100, 20_000, others="so: it is in kg/m³")
         water = check_number("water_density", self.water_density, 0, density)
+        same = check_choice("same_masses", self.same_masses, (True, False))
         if self.chunks is not None:
             check_integer("chunks", self.chunks, 1, others="None")
         dem = as_height_grid("dem", self.dem)
         window = _window(dem, places, outer)
         ground = _rock_equivalent(dem, water / density)
-        part = dem.crop(*window)
-        reference = self._reference(ground, window, water / density)
-        gaps = np.isnan(part.values) | np.isnan(reference)
-        if gaps.any():
+        reference = self._reference(ground, water / density)
+        empty = np.isnan(dem.values) | np.isnan(reference)
+        if (gaps := empty[window]).any():
             warn(
                 f"{gaps.sum():,} of the {gaps.size:,} terrain cells in use are gaps in the DEM or "
                 "the reference surface. They are given no residual mass."
@@ -145,27 +132,38 @@ class ResidualTerrain(BaseEstimator):
                 f"{dry.sum():,} points lie below sea level where the DEM is taken as sea floor. "
                 "If that is dry land, set water_density=0."
             )
-        reference = np.where(np.isnan(reference), np.nan_to_num(ground.values[window]), reference)
-        heights = np.where(gaps, reference, ground.values[window])
-        surface = part._replace(values=part.values.clip(0)) if water else part
-        return Masses(surface, heights, reference, density, inner)
+        if same:
+            beyond = np.ones_like(empty)
+            beyond[window] = False
+            empty |= beyond
+        heights = np.where(np.isnan(dem.values), np.nan_to_num(reference), ground.values)
+        surface = dem._replace(values=dem.values.clip(0)) if water else dem
+        reference = np.where(empty, heights, reference)
+        return Masses(surface, heights, reference, density, inner, math.inf if same else outer)
 
-    def _reference(self, ground: HeightGrid, window: tuple[slice, slice], water: float) -> Array:
+    def _reference(self, ground: HeightGrid, water: float) -> Array:
         if not isinstance(self.reference, xr.DataArray):
             width = check_number("reference", self.reference, 1e-6, 360, others="a DataArray")
             if width <= max(ground.step_east, ground.step_north):
-                warn(
-                    f"reference={width:g} degrees is no wider than a DEM cell: little is smoothed."
-                )
-            return ground.smooth(width)[window]
+                warn(f"reference={width:g} degrees is no wider than a DEM cell, so smooths little.")
+            return ground.smooth(width)
         smooth = _rock_equivalent(as_height_grid("reference", self.reference), water)
-        part = ground.crop(*window)
-        nodes = np.meshgrid(part.longitude, part.latitude)
+        nodes = np.meshgrid(ground.longitude, ground.latitude)
         return np.where(smooth.covers(*nodes, margin=0.5), smooth.sample(*nodes), np.nan)
 
 
-def _sum_part(masses: Masses, places: Array, outer: float) -> Array:
-    return masses.components(Places(*places), outer)
+def spread_components(masses: Masses, places: Places, chunks: int | None) -> Array:
+    """Return the masses' components at the places: through Dask, if they fill several chunks."""
+    size = places.height.size
+    if chunks is None or size <= chunks:
+        return masses.components(places)
+    shared = dask.delayed(masses, traverse=False)  # one copy to each worker
+    parts = np.split(np.array(places), range(chunks, size, chunks), axis=1)
+    return np.concatenate(dask.compute(*(dask.delayed(_sum_part)(shared, p) for p in parts)))
+
+
+def _sum_part(masses: Masses, places: Array) -> Array:
+    return masses.components(Places(*places))
 
 
 def _rock_equivalent(grid: HeightGrid, water: float) -> HeightGrid:

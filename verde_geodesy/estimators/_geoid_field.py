@@ -1,0 +1,116 @@
+"""The restore step: any field, with its error, from the known part and the collocated rest."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .._checks import Array
+from .._errors import InputError
+from ..engine._fit import Fit
+from ..engine._ordering import build_tree
+from ..engine._system import standard_deviation
+from ..gravity._fields import Places, check_places, separation_rate
+from ..gravity._kernel import gradient_points
+from ..gravity._known import KnownField
+from ._geoid_control import Datum
+
+_HEIGHTS = ("geoid", "height_anomaly")
+
+
+@dataclass(frozen=True)
+class GravityField:
+    """A fitted field. ``datum`` is None without control points."""
+
+    known: KnownField
+    stations: Places
+    fit: Fit
+    datum: Datum | None = None
+
+    def ground_height(self, longitude: Array, latitude: Array) -> Array:
+        """Return the DEM's surface or, without one, the stations' heights by inverse distance."""
+        if self.known.masses is not None:
+            return self.known.masses.surface_height(longitude, latitude)
+        nearest = list(range(1, min(8, self.stations.height.size) + 1))
+        distance, rows = self._tree.query(self._space(longitude, latitude), nearest)
+        return np.average(self.stations.height[rows], axis=1, weights=(distance + 1e-3) ** -2)
+
+    @cached_property
+    def _tree(self) -> Any:
+        return build_tree(self._space(*self.stations[:2]))
+
+    def _space(self, longitude: Array, latitude: Array) -> Array:
+        return np.column_stack(self.known.ellipsoid.geodetic_to_cartesian((longitude, latitude, 0)))
+
+    def _places(self, points: Array) -> tuple[Places, Any]:
+        """Return the points that have a height, putting them on the ground if none is given."""
+        longitude, latitude, *rest = points.T.copy()
+        check_places(
+            Places(longitude, latitude, np.nan_to_num(rest[0], neginf=0) if rest else 0 * latitude)
+        )
+        places = Places(
+            longitude, latitude, rest[0] if rest else self.ground_height(longitude, latitude)
+        )
+        rows = np.isfinite(places.height)
+        return places.take(rows), rows
+
+    def evaluate(
+        self, points: Array, fields: list[str], errors: bool, chunks: int | None = None
+    ) -> Array:
+        """Return a column for each field, then one for each one's standard deviation."""
+        places, rows = self._places(points)
+        out = np.full((len(points), len(fields) * (1 + errors)), np.nan)
+        if rows.any():
+            ground = self.known.grounded(places) if "geoid" in fields else places
+            apart = not np.array_equal(ground.height, places.height)
+            means = self._means(places, [f for f in fields if f != "geoid" or not apart], chunks)
+            means |= self._means(ground, ["geoid"] * apart, chunks)
+            columns = [means[field] for field in fields]
+            for field in fields * errors:
+                at = self.known.points(ground if field == "geoid" else places, field)
+                columns.append(self._std(at, field in _HEIGHTS))
+            out[rows] = np.column_stack(columns)
+        return out
+
+    def _means(self, places: Places, fields: list[str], chunks: int | None) -> dict[str, Array]:
+        if not fields:
+            return {}
+        parts = ["height_anomaly", "gravity_anomaly"] if "geoid" in fields else []
+        rest = {
+            field: self._mean(self.known.points(places, field), field in _HEIGHTS)
+            for field in {*fields, *parts} - {"geoid"}
+        }
+        if parts:
+            rate = separation_rate(places, self.known.ellipsoid)
+            rest["geoid"] = rest["height_anomaly"] + rate * rest["gravity_anomaly"]
+        known = self.known.total(places, fields, chunks).T
+        return {field: values + rest[field] for field, values in zip(fields, known, strict=True)}
+
+    def _mean(self, points: Array, is_height: bool) -> Array:
+        mean = self.fit.predict(points).mean[:, 0]
+        return mean if self.datum is None else mean + self.datum.correction(points, is_height)
+
+    def _std(self, points: Array, is_height: bool) -> Array:
+        datum, solution = self.datum, self.fit.solution
+        if datum is None or not (is_height or datum.errors is solution):
+            return standard_deviation(solution.predict(points, errors=True).covariance)[:, 0]
+        variance = datum.errors.predict(points, errors=True).covariance[:, 0, 0]
+        return np.sqrt(np.maximum(variance + datum.variance_change(points, is_height), 0))
+
+    def gradient(self, points: Array, errors: bool) -> Array:
+        """Return the anomaly's derivatives along east, north and up, then their errors."""
+        if self.known.masses is not None:
+            raise InputError(
+                "The gravity anomaly has no useful derivative on the steps of a DEM. Fit without "
+                "terrain; the deflections give the slope of the height anomaly in either case."
+            )
+        places, rows = self._places(points)
+        out = np.full((len(points), 3 * (1 + errors)), np.nan)
+        if rows.any():
+            axes = [gradient_points(places, axis) for axis in range(3)]
+            columns = [self._mean(at, False) for at in axes]
+            out[rows] = np.column_stack(columns + [self._std(at, False) for at in axes * errors])
+            if self.known.series is not None:
+                out[rows, :3] += self.known.series.anomaly_gradient(places)
+        return out
