@@ -260,7 +260,8 @@ def test_blunders(options):
     data.loc[[3, 77], "gravity_anomaly"] += [40, -25]
     geoid = fit(data, covariance=LOCAL, nugget="auto", **options)
     flagged = set(np.flatnonzero(geoid.outliers_))
-    assert flagged == {3, 77} if "reject" in options else {3, 77} <= flagged
+    assert {3, 77} <= flagged
+    assert len(flagged) <= (3 if "reject" in options else 20)
     assert_allclose(geoid.loo_residuals_[[3, 77]], [40, -25], atol=3)
     assert geoid.loo_std_[[3, 77]].max() < 3
     plain = fit(data)

@@ -207,3 +207,6 @@ def test_far_field_sums_keep_their_error_bound(field, corner):
     exact = kernel.covariance().table(targets[:, ::12].copy(), stations)[0] @ weights
     error = kernel.covariance().sum(targets, stations, weights)[0, ::12] - exact
     assert 1e-12 < np.abs(error).max() / exact.std() < 5e-4
+    if field == "gravity_anomaly":
+        finer = replace(kernel, nodes=8).covariance().sum(targets, stations, weights)[0, ::12]
+        assert np.abs(finer - exact).max() < np.abs(error).max() / 10

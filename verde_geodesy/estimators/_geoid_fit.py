@@ -17,6 +17,7 @@ from ..engine._likelihood import Family, Parameter, Problem, Variances
 from ..engine._ordering import build_tree
 from ..engine._trend import Polynomial
 from ..gravity._covariance import DEEPEST, TscherningRapp
+from ..gravity._farfield import nodes_for
 from ..gravity._fields import EARTH_RADIUS
 from ..gravity._kernel import PARAMETERS, GravityKernel, shallowest_depth
 from ..gravity._model import GravityModel
@@ -131,7 +132,8 @@ def _family(start: TscherningRapp, data: Residuals) -> Family:
     free = {name: parameter for name, parameter in parameters.items() if name not in fixed}
 
     def build(values: Mapping[str, float]) -> tuple[GravityKernel, Any]:
-        kernel = GravityKernel(errors=errors, **fixed, **{k: math.exp(values[k]) for k in free})
+        amplitude, depth, scale = (fixed[k] if k in fixed else math.exp(values[k]) for k in PARAMETERS)
+        kernel = GravityKernel(amplitude, depth, scale, errors)
         return kernel, dict(zip(PARAMETERS, np.eye(3), strict=True))
 
     return Family(free, build)
@@ -189,7 +191,16 @@ def solve(
     start: TscherningRapp, noise: Noise, data: Residuals, robust: bool, solver: str
 ) -> tuple[Fit, TscherningRapp, Noise]:
     """Estimate whatever is unknown by restricted maximum likelihood, and solve."""
-    fit = Fitter(solver).fit(_problem(start, noise, data), robust)
+    fitter, problem, size = Fitter(solver), _problem(start, noise, data), data.values.size
+    if fitter.is_dense(size):
+        fit = fitter.fit(problem, robust)
+    else:
+        trial, inflation = fitter.weigh(problem, robust)
+        setting, information = trial.extra
+        nodes = nodes_for(setting.system.noise.min() / data.power, size)
+        system = replace(setting.system, kernel=replace(setting.system.kernel, nodes=nodes))
+        trial = trial._replace(extra=(setting._replace(system=system), information))
+        fit = fitter.solve(problem, trial, inflation)
     values, system, _, scale, nugget = fit.setting
     scale, nugget = scale * median_weight(data.weights), nugget + _floor(noise, data)
     noise = replace(noise, scale=scale, nugget=nugget)

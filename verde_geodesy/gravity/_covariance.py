@@ -226,7 +226,7 @@ class TscherningRapp(BaseEstimator):
                 f'{unknown[0]} is still "auto". Give it a number, or estimate it with match or '
                 "with GeoidLSC."
             )
-        return GravityKernel(errors=errors, **fixed)
+        return GravityKernel(fixed["amplitude"], fixed["depth"], fixed["error_scale"], errors)
 
 
 def _matrix(kernel: GravityKernel, first: Places, second: Places, field: Fields) -> Array:

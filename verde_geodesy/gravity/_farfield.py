@@ -9,6 +9,7 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial.chebyshev import chebpts1, chebvander
@@ -21,15 +22,32 @@ from ._lookup import DIRECTION, FACTORS, LEVEL
 
 #: Groups are apart if their gap is this many times the larger radius.
 _GAP = 0.7
-#: Nodes along a side for a smooth covariance, and the accuracy asked of those in height.
-_NODES, _TOLERANCE = 6, 1e-5
+#: The fewest nodes along a side, and the factor by which each one shrinks the error.
+LEAST_NODES, _GAIN = 6, 7.0
 _LEAF = 160
+
+
+class Resolution(NamedTuple):
+    """The degree of the covariance's ripples, and the nodes along a side without them."""
+
+    degree: int
+    nodes: int
+
+
+def nodes_for(noise_share: float, stations: int) -> int:
+    """Return the nodes that keep the matrix's error below half of the noise, and so it definite.
+
+    ``noise_share`` is the least noise variance over the data's. With the fewest nodes, the error's
+    norm is about 2e-3 of the data's variance for 10,000 stations.
+    """
+    excess = 2e-3 * math.sqrt(stations / 1e4) / max(0.5 * noise_share, 1e-9)
+    return LEAST_NODES + max(math.ceil(math.log(excess, _GAIN)), 0)
 
 
 class _Group:
     """Some points of one functional, in a box on the plane that touches the sphere among them."""
 
-    def __init__(self, points: Array, rows: Indices, degree: int) -> None:
+    def __init__(self, points: Array, rows: Indices, resolution: Resolution) -> None:
         self.rows, self.points = rows, points.take(rows, axis=1)
         # Any axis that is not near the points gives a frame; the polar one follows a data grid.
         up = self.points[:3, np.argmax(self.points[:3].mean(axis=1) @ self.points[:3])]
@@ -43,7 +61,7 @@ class _Group:
         is_cap = (up @ self.points[:3]).min() > 0.9
         self.radius = math.hypot(*self.half[:2]) if is_cap else 2.0
         self.centre = tuple(self._on_sphere(*self.middle[:2]) if is_cap else up)
-        self.counts = self._count_nodes(degree)
+        self.counts = self._count_nodes(*resolution)
         turns = self.points[DIRECTION, 0] and math.hypot(*up[:2]) < 5 * self.radius  # near a pole
         self.is_packed = is_cap and not turns and math.prod(self.counts) < rows.size
         self.children = []
@@ -51,13 +69,13 @@ class _Group:
             sides = (self.local[:2] > 0) & (self.half[:2, None] > 0.5 * self.half[:2].max())
             quarter = 2 * sides[0] + sides[1]
             if np.ptp(quarter):
-                self.children = [_Group(points, rows[quarter == q], degree) for q in set(quarter)]
+                self.children = [_Group(points, rows[quarter == q], resolution) for q in set(quarter)]
 
-    def _count_nodes(self, degree: int) -> list[int]:
+    def _count_nodes(self, degree: int, nodes: int) -> list[int]:
         # The cut at the model's degree leaves ripples of that degree at every distance.
-        counts = [_NODES + int(1.2 * degree * half) for half in self.half[:2]]
+        counts = [nodes + int(1.2 * degree * half) for half in self.half[:2]]
         decay = self.half[2] / (2 * min(self.radius, 1 / degree))
-        return [*counts, math.ceil(math.log(_TOLERANCE) / math.log(min(decay, 0.99)))]
+        return [*counts, math.ceil(-nodes * math.log(_GAIN, min(decay, 0.99)))]
 
     def _on_sphere(self, x: Array, y: Array) -> Array:
         return self.frame.T @ np.array([x, y, np.sqrt(1 - x**2 - y**2)])
@@ -107,7 +125,7 @@ def _pairs(first: _Group, second: _Group) -> Iterator[tuple[_Group, _Group, bool
             yield from _pairs(one, other)
 
 
-def _channels(points: Array, degree: int) -> Iterator[tuple[_Group, Array]]:
+def _channels(points: Array, resolution: Resolution) -> Iterator[tuple[_Group, Array]]:
     """Split mixed functionals into trees of one plain functional, each with its factors."""
     for direction in np.unique(points[DIRECTION]):
         for row in range(FACTORS, DIRECTION):
@@ -115,16 +133,16 @@ def _channels(points: Array, degree: int) -> Iterator[tuple[_Group, Array]]:
             if rows.size:
                 plain = points.copy()
                 plain[FACTORS:DIRECTION], plain[row] = 0, 1
-                yield _Group(plain, rows, degree), points[row]
+                yield _Group(plain, rows, resolution), points[row]
 
 
 def fast_sum(
-    bind: Callable[[Array, Array], Pairwise], a: Array, b: Array, weights: Array, degree: int
+    bind: Callable[[Array, Array], Pairwise], a: Array, b: Array, weights: Array, resolution: Resolution
 ) -> Array:
     """Return ``K(a, b) @ weights``; ``bind`` gives the pair function that serves some points."""
-    sources = list(_channels(b, degree))
+    sources = list(_channels(b, resolution))
     total = np.zeros(a.shape[1])
-    for targets, factors in sources if a is b else _channels(a, degree):
+    for targets, factors in sources if a is b else _channels(a, resolution):
         for stations, strengths in sources:
             total += factors * _tree_sum(bind, targets, stations, weights * strengths, total.size)
     return total

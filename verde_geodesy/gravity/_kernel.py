@@ -13,7 +13,7 @@ from ..engine._kernel import Kernel
 from ..engine._pairwise import Pairwise
 from ..engine._threads import in_blocks
 from . import _lookup
-from ._farfield import fast_sum
+from ._farfield import LEAST_NODES, Resolution, fast_sum
 from ._fields import EARTH_RADIUS, MGAL, Places
 from ._lookup import DIRECTION, EAST, FACTORS, LEVEL, NORTH
 from ._series import PLANES, SLOPES, finite_sums, tail_sums
@@ -84,6 +84,8 @@ class GravityKernel(Kernel):
     error_scale: float
     #: Error degree variances of the gravity anomaly (mGal²), for degrees 2 to ``degree``.
     errors: Array
+    #: Sets the accuracy of sums over very many stations.
+    nodes: int = LEAST_NODES
     _tables: dict[Any, tuple[_Extent, Array]] = field(default_factory=dict, init=False, repr=False)
 
     screens = False
@@ -105,10 +107,10 @@ class GravityKernel(Kernel):
         return points[:, :3] / EARTH_RADIUS
 
     def covariance(self, functional: str = "value") -> Pairwise:
-        return _Tabulated(None, (self._covariance, self.degree))
+        return _Tabulated(None, (self._covariance, Resolution(self.degree, self.nodes)))
 
     def slopes(self) -> Pairwise:
-        return _Tabulated(None, (self._slopes, self.degree), rows=3)
+        return _Tabulated(None, (self._slopes, None), rows=3)
 
     def sums(self, z: Array, q: Array, planes: list[int]) -> tuple[Array, Array]:
         """Return the planes of the Tscherning-Rapp part and of the error part, not tabulated."""
@@ -228,9 +230,9 @@ class _Tabulated(Pairwise):
         return self.constants[0](a, b).table(a, b)
 
     def sum(self, a: Array, b: Array, weights: Array) -> Array:
-        bind, degree = self.constants
-        if self.rows == 1 and b.shape[1] > _MANY_STATIONS and a.shape[1] > _MANY_POINTS:
-            return fast_sum(bind, a, b, np.ravel(weights), degree)[np.newaxis]
+        bind, resolution = self.constants
+        if resolution and b.shape[1] > _MANY_STATIONS and a.shape[1] > _MANY_POINTS:
+            return fast_sum(bind, a, b, np.ravel(weights), resolution)[np.newaxis]
         return bind(a, b).sum(a, b, weights)
 
     def lanes(self, points: Array) -> Array:
