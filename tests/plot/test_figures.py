@@ -10,8 +10,9 @@ from matplotlib.collections import EllipseCollection, LineCollection
 from matplotlib.contour import ContourSet
 from matplotlib.figure import Figure
 from matplotlib.quiver import Quiver
+from sklearn.gaussian_process.kernels import Matern
 
-from verde_geodesy import InputError, empirical_covariance, plot
+from verde_geodesy import AnisotropicCollocation, InputError, empirical_covariance, plot
 
 
 @pytest.fixture
@@ -175,3 +176,15 @@ def test_covariance_draws_each_direction_of_the_chosen_component(ax):
     assert [text.get_text() for text in ax.get_legend().get_texts()] == ["0°", "90°"]
     with pytest.raises(InputError, match="no covariance function"):
         plot.covariance(empirical, "matern32", ax)
+
+
+def test_a_fitted_model_is_drawn_as_the_mean_empirical_covariance_of_its_fields(ax):
+    points = np.random.default_rng(0).uniform(0, 100, (25, 2))
+    lengths = {"major": 300, "minor": 60, "azimuth": 0, "variance": 4, "nugget": 0.1}
+    model = AnisotropicCollocation(**lengths).fit(points, np.sin(points[:, 0]))
+    # The products of the factor's columns add up to the expected products.
+    factor = np.linalg.cholesky(4 * Matern([60, 300], nu=1.5)(points))
+    each = [empirical_covariance(points, column, spacing=20, directions=3) for column in factor.T]
+    plot.covariance(each[0], model, ax)
+    for line, expected in zip(ax.lines[1:], sum(each).covariance.values, strict=True):
+        npt.assert_allclose(line.get_ydata(), expected[np.isfinite(expected)], atol=1e-9)

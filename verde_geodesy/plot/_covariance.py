@@ -9,6 +9,7 @@ from matplotlib.ticker import FuncFormatter
 
 from .._checks import check_choice
 from .._errors import InputError
+from ..estimators._expected import expected_covariance
 from ._axes import COLOURS, KEY_STYLE, axis_or_new, literal
 
 _MARKERS = "os^Dv<>"
@@ -33,7 +34,9 @@ def covariance(
         From :func:`verde_geodesy.empirical_covariance`.
     model : AnisotropicCollocation or callable, optional
         A fitted gridder, or a function of distance and azimuth in degrees. Against a covariance
-        without directions, it is averaged over azimuth.
+        without directions, it is averaged over azimuth. A gridder fitted by REML is drawn as it
+        would appear after its trend is removed at its stations, as the points' was; pass
+        ``gridder.covariance_function`` for the bare curve.
     ax : matplotlib.axes.Axes, optional
         The default is a new figure.
     component : {"east", "north", "up"}
@@ -64,13 +67,22 @@ def covariance(
     directed = "azimuth" in empirical.dims
     sectors = [empirical.sel(azimuth=at) for at in empirical.azimuth] if directed else [empirical]
     distance = np.linspace(0, float(empirical.mean_distance.max()), 200)
+    expected = None
+    if getattr(model, "method", None) == "reml":
+        expected = expected_covariance(model, place, empirical.distance.to_numpy(), len(sectors))
     for number, sector in enumerate(sectors):
         colour, marker = COLOURS[number % len(COLOURS)], _MARKERS[number % len(_MARKERS)]
         area = 6 + 34 * sector.pairs / empirical.pairs.max()
         label = f"{float(sector.azimuth):.3g}°" if directed else "Empirical"
         look: dict[str, Any] = {"color": colour, "marker": marker, "alpha": 0.8, "linewidths": 0}
         ax.scatter(sector.mean_distance, sector.covariance, area, label=label, **look)
-        if model is not None:
+        if expected is not None:
+            label = "" if directed else "Model, detrended"
+            filled = sector.pairs.to_numpy() > 0
+            ax.plot(
+                sector.mean_distance[filled], expected[number, filled], color=colour, label=label
+            )
+        elif model is not None:
             azimuths = [float(sector.azimuth)] if directed else np.arange(0, 180, 5)
             curves = [np.atleast_2d(function(distance, azimuth))[place] for azimuth in azimuths]
             ax.plot(distance, np.mean(curves, 0), color=colour, label=None if directed else "Model")

@@ -96,8 +96,9 @@ def residuals(
 def ring_outliers(ax: Axes, points: Array) -> None:
     """Ring some stations of a map."""
     east, north = points.T
-    rings = ax.scatter(east, north, 45, facecolors="none", edgecolors=COLOURS[1], zorder=4)
-    ax.legend([rings], ["Outlier"], loc="upper right", **KEY_STYLE)
+    area = np.clip(500 / len(points), 8, 45)
+    rings = ax.scatter(east, north, area, facecolors="none", edgecolors=COLOURS[1], zorder=4)
+    ax.legend([rings], ["Outlier"], loc="lower left", **KEY_STYLE)
 
 
 def calibration(values: Any, std: Any, ax: Axes | None = None) -> Axes:

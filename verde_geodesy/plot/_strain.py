@@ -85,9 +85,9 @@ def _draw_crosses(ax: Axes, grid: xr.Dataset, count: int) -> None:
         return
     x, y, e1, e2, azimuth, largest = (part[shown] for part in (x, y, e1, e2, azimuth, largest))
     azimuth = azimuth + azimuth_on_map(fields[0], x, y)
-    typical = np.percentile(largest, 90)
-    per_rate = 0.9 * cell / typical
-    half = 0.5 * np.minimum(per_rate, 1.4 * cell / largest)
+    typical = np.percentile(largest, 97)
+    per_rate = 1.1 * cell / typical
+    half = 0.5 * np.minimum(per_rate, 1.5 * cell / largest)
     angles = np.radians(np.concatenate([azimuth + 90, azimuth]))
     rates, centres = np.concatenate([e1, e2]), np.tile(np.column_stack([x, y]), (2, 1))
     arms = (np.tile(half, 2) * rates * [aspect * np.sin(angles), np.cos(angles)]).T
@@ -96,6 +96,6 @@ def _draw_crosses(ax: Axes, grid: xr.Dataset, count: int) -> None:
         ax.add_collection(LineCollection(list(bars[chosen]), **look), autolim=False)
     looks = [Line2D([], [], **look) for look in (_SHORTENING, _EXTENSION)]
     ax.add_artist(ax.legend(looks, ["Shortening", "Extension"], loc="upper right", **KEY_STYLE))
-    key = round_down(1.4 * typical)
+    key = round_down(1.3 * typical)
     units = literal(fields[0].attrs.get("units", ""))
     add_scale_key(ax, key * per_rate * aspect, f"{key:g} {units}", arrow=False)
