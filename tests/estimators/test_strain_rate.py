@@ -9,6 +9,7 @@ import pyproj
 import pytest
 import verde as vd
 import xarray as xr
+from benchmarks.strain_accuracy import TRUE_LENGTHS, covered
 from sklearn.exceptions import NotFittedError
 from sklearn.linear_model import Ridge
 
@@ -178,6 +179,13 @@ def test_a_chain_sums_its_steps_and_keeps_the_errors_of_ours():
         xr.testing.assert_allclose(model.grid(shape=(3, 3), return_std=True), alone, atol=1e-5)
     std = model.predict(INSIDE, True)[1]
     npt.assert_allclose(std, fixed().fit(FLAT, velocity).predict(INSIDE, True)[1])
+
+
+@pytest.mark.parametrize("name", TRUE_LENGTHS)
+def test_intervals_cover_on_fields_drawn_from_the_model(name):
+    random = np.random.default_rng(0)
+    shares = np.mean([covered(name, TRUE_LENGTHS[name], 80, random, 20) for _ in range(25)], axis=0)
+    assert all(0.92 < share < 0.98 for share in shares), shares
 
 
 def test_errors_follow_a_projection_as_the_strain_does():

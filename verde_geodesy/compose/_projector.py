@@ -70,7 +70,7 @@ class CoordinateProjector(TransformerMixin, BaseEstimator):
         finite = np.isfinite(points[:, :2]).all(axis=1)
         points[~finite, :2] = np.nan
         points[finite, :2] = np.column_stack(convert(*points[finite].T[:2]))
-        outside = np.isinf(points[:, :2]).any(axis=1)
+        outside = np.isinf(points[:, 0]) | np.isinf(points[:, 1])
         refuse_rows(outside, "X is outside the projection", "Choose another crs, or 'auto'.")
         return coordinates.restore(points)
 

@@ -139,4 +139,5 @@ class Composite:
             return estimate
         chain = np.tile(np.eye(3), (len(points), 1, 1))
         chain[:, 1:, 1:] = coordinates_per_metre(self.reference, *points.T[:2]).swapaxes(1, 2)
-        return transform(estimate, np.kron(chain, np.eye(estimate.mean.shape[1] // 3)))
+        matrix: Any = np.kron(chain, np.eye(estimate.mean.shape[1] // 3))
+        return transform(estimate, matrix)

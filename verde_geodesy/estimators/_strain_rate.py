@@ -144,13 +144,14 @@ class StrainRate(TransformerMixin, Wrapper):
         )
         self._check_setting(gridder, bounding_region(*self._stations.T[:2]))
         data, seen = observations.data.copy(), observations.weights[:2] > 0
-        warn_of_implausible_speeds(*data[:2, seen.all(axis=0)], velocity_unit=self._unit)
+        east, north = data[:2, seen.all(axis=0)]
+        warn_of_implausible_speeds(east, north, self._unit)
         self._euler_vector, self._knows_stations = np.zeros(3), True
         does_it_itself = isinstance(gridder, PlanarGridder) and gridder.crs is not None
         if self._reference is not None and not does_it_itself:
             where = self._reference.to_geographic(*observations.coordinates.points.T[:2])
             basis = self._reference.surface.rotation_basis(*where).transpose(1, 0, 2)
-            self._euler_vector = np.linalg.lstsq(basis[seen], data[:2][seen])[0]
+            self._euler_vector[:] = np.linalg.lstsq(basis[seen], data[:2][seen])[0]
             data[:2] -= basis @ self._euler_vector
         self._fit_gridder(gridder, observations, data)
 

@@ -151,7 +151,7 @@ class Wrapper(Gridder):
 
     def _fit_gridder(self, gridder: Any, observations: Observations, data: Array) -> None:
         """Fit a copy of the gridder to ``data``, in Verde's form."""
-        region = bounding_region(*self._stations.T[:2], in_degrees=self._in_degrees())
+        region = bounding_region(self._stations[:, 0], self._stations[:, 1], self._in_degrees())
         points = self._for_gridder(observations.coordinates.points, region)
         # Verde's gridders would put a force, or a block's centre, at a row without weight.
         rows = slice(None) if isinstance(gridder, Gridder) else observations.weights.any(axis=0)

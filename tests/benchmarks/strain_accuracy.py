@@ -1,0 +1,130 @@
+"""Strain error on a synthetic fault against Verde's best setting, and the coverage of intervals.
+
+Run: python tests/benchmarks/strain_accuracy.py [fault] [coverage]
+"""
+
+import sys
+import warnings
+from itertools import product
+
+import numpy as np
+import verde as vd
+from sklearn.gaussian_process.kernels import Matern
+
+from verde_geodesy import (
+    AnisotropicCollocation,
+    CoordinateProjector,
+    ElasticVectorSpline,
+    StrainRate,
+    datasets,
+)
+
+GRIDDERS = {"collocation": AnisotropicCollocation, "elastic": ElasticVectorSpline}
+NETWORKS = {
+    "400 at random": (None, (-150, -145, 33, 37)),
+    "Alborz": (datasets.fetch_iran_velocities, (48.5, 56, 34, 38)),
+    "Kenai": (datasets.fetch_kenai_velocities, (-152.5, -148, 59, 61.5)),
+    "Northern California": (datasets.fetch_california_velocities, (-124, -120, 37.5, 41)),
+}
+SEEDS = 3
+TRUE_LENGTHS = {
+    "collocation": {"major": 120e3, "minor": 70e3, "azimuth": 0},
+    "elastic": {"epsilon": 60e3},
+}
+
+
+def verde_settings():
+    """Yield 30 elastic and 10 biharmonic splines, each after a plane."""
+    settings = product(10.0 ** np.arange(-5, 4, 2), [1e3, 3e3, 1e4, 3e4, 1e5, 3e5])
+    splines = [vd.VectorSpline2D(damping=damping, mindist=near) for damping, near in settings]
+    splines += [vd.Vector([vd.Spline(damping=10.0**power)] * 2) for power in range(-8, 2)]
+    for spline in splines:
+        yield vd.Chain([("trend", vd.Vector([vd.Trend(1)] * 2)), ("spline", spline)])
+
+
+def fault_errors(stations, region, seed, shortening_rate):
+    """Return the RMS tensor error of Verde's best setting, then of each of our gridders."""
+    field = {"region": region, "shortening_rate": shortening_rate}
+    table = datasets.make_velocities(coordinates=stations, random_state=seed, **field)
+    where = (table.longitude, table.latitude)
+    projector = CoordinateProjector().fit(where)
+    where, nodes = projector.transform(where), vd.grid_coordinates(region, shape=(50, 50))
+    near = vd.distance_mask(where, 30e3, projector.transform(nodes))
+    nodes = tuple(axis[near] for axis in nodes)
+    truth = datasets.make_velocities(coordinates=nodes, **field)
+
+    def error(gridder):
+        model = StrainRate(gridder, crs=projector.crs_)
+        model.fit(where, (table.velocity_east, table.velocity_north), table.std_east**-2)
+        rates = model.predict_strain(projector.transform(nodes))
+        misses = [
+            rates[name].values - truth[f"true_{name}"] for name in ("exx", "eyy", "exy", "exy")
+        ]
+        return np.sqrt(np.square(misses).sum(axis=0).mean())
+
+    ours = [error(kind(crs=projector.crs_)) for kind in GRIDDERS.values()]
+    return min(map(error, verde_settings())), *ours
+
+
+def fault():
+    print(f"| Network | Stations | Field | Verde's best | {' | '.join(GRIDDERS)} |")
+    for (name, (fetch, region)), shortening in product(NETWORKS.items(), (0, 8)):
+        table = fetch() if fetch else datasets.make_velocities()
+        table = table[vd.inside((table.longitude, table.latitude), region)]
+        sites = tuple(np.unique(table[["longitude", "latitude"]].round(2), axis=0).T)
+        errors = [fault_errors(sites, region, seed, shortening) for seed in range(1, SEEDS + 1)]
+        best, *ours = np.mean(errors, axis=0)
+        cells = " | ".join(f"{error:.1f} ({error / best:.2f})" for error in ours)
+        field = "fault and belt" if shortening else "fault"
+        print(f"| {name} | {len(sites[0])} | {field} | {best:.1f} | {cells} |", flush=True)
+
+
+def model_covariance(name, points):
+    """Return the covariance of the east and then the north velocities, from the formulae."""
+    if name == "collocation":
+        return 9 * np.kron(np.eye(2), Matern([70e3, 120e3], nu=1.5)(points))
+    x, y = np.moveaxis(points[:, None] - points, -1, 0) / 60e3
+    total, poisson = 0, 0.5
+    for k in (1 / 9, 1 / 3, 1, 3):
+        squared = x**2 + y**2 + k**2
+        common = -(3 - poisson) * np.log(squared) / 2 + (1 - poisson) * k**2 / squared
+        xx, yy, xy = (1 + poisson) * np.array([x**2, y**2, x * y]) / squared
+        total = total + k * np.block([[common - yy, xy], [xy, common - xx]])
+    without_mean = np.kron(np.eye(2), np.eye(len(points)) - 1 / len(points))
+    return without_mean @ total @ without_mean
+
+
+def covered(name, settings, count, random, targets=30, step=20.0):
+    """Draw one field, fit it with these settings, and return the shares covered."""
+    stations, nodes = random.uniform(0, 400e3, (count, 2)), random.uniform(0, 400e3, (targets, 2))
+    points = np.vstack([stations, nodes, nodes + np.array([step, 0]), nodes + np.array([0, step])])
+    values, vectors = np.linalg.eigh(model_covariance(name, points))
+    field = (vectors @ (np.sqrt(values.clip(0)) * random.normal(size=len(values)))).reshape(2, -1).T
+    at, east, north = field[count:].reshape(3, targets, 2)
+    (exx, vnx), (vey, eyy) = 1e6 * (east - at).T / step, 1e6 * (north - at).T / step
+    sigma = random.uniform(0.2, 0.6, (count, 1))
+    data = field[:count] + sigma * random.normal(size=(count, 2))
+    model = StrainRate(GRIDDERS[name](**settings)).fit(stations, data, sigma[:, 0] ** -2)
+    velocity, std = model.predict(nodes, return_std=True)
+    rates = model.predict_strain(nodes, return_std=True)
+    truth = {"dilatation": exx + eyy, "max_shear": np.hypot(exx - eyy, vey + vnx) / 2}
+    scores = [(velocity - at) / std, *((rates[k] - truth[k]) / rates[f"{k}_std"] for k in truth)]
+    return [np.mean(np.abs(score) < 1.96) for score in scores]
+
+
+def coverage():
+    print("| Gridder | Lengths | Stations | Velocity | Dilatation | Maximum shear |")
+    for name, lengths, count in product(GRIDDERS, ("estimated", "given"), (50, 200)):
+        settings, random = (
+            TRUE_LENGTHS[name] if lengths == "given" else {},
+            np.random.default_rng(count),
+        )
+        shares = 100 * np.mean([covered(name, settings, count, random) for _ in range(80)], axis=0)
+        cells = " | ".join(f"{share:.1f}" for share in shares)
+        print(f"| {name} | {lengths} | {count} | {cells} |", flush=True)
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    for study in sys.argv[1:] or ("fault", "coverage"):
+        {"fault": fault, "coverage": coverage}[study]()
