@@ -87,7 +87,7 @@ def draw(stations: pd.DataFrame, grid: xr.Dataset, source: str) -> Figure:
     seen = ((corners[0] < points) & (points < corners[1])).all(axis=1)
     _draw_stations(arrows, stations[seen], points[seen], corners)
     for ax in (dilatation, error):
-        ax.set_autoscale_on(False)
+        ax.set(xlim=corners[:, 0], ylim=corners[:, 1])
         ax.scatter(
             points[:, 0], points[:, 1], np.clip(1000 / len(points), 0.1, 4), "black", linewidths=0
         )
