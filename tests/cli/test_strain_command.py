@@ -18,7 +18,7 @@ from click.testing import CliRunner
 from matplotlib.figure import Figure
 
 from verde_geodesy import ElasticVectorSpline, StrainRate, io, strain
-from verde_geodesy.cli import _cluster, _console, _strain_run
+from verde_geodesy.cli import _cluster, _console, _layout, _strain_run
 from verde_geodesy.cli._main import main
 from verde_geodesy.datasets import make_velocities
 
@@ -93,6 +93,17 @@ def test_gmt_opens_the_grid():
     npt.assert_allclose(np.array(found[:10], dtype=float), expected, rtol=1e-6)
 
 
+def test_each_panel_of_the_figure_shows_the_whole_region(monkeypatch):
+    figures = []
+    monkeypatch.setattr(
+        Figure, "savefig", lambda self, path, **_: figures.append(self) or path.touch()
+    )
+    run(f"in.csv {QUICK} --region 179/181/-41.5/-39.5 --margin 2 --plot a.png")
+    limits = [ax.axis() for ax in figures[0].axes]
+    npt.assert_allclose(limits[1:], [(178.75, 181.25, -41.75, -39.25)] * 3)
+    npt.assert_allclose(limits[0], limits[1], atol=0.5)
+
+
 def test_columns_unit_margin_and_csv_output(stations):
     bare = stations[["latitude", "longitude", "velocity_north", "velocity_east"]]
     (bare * [1, 1, 0.1, 0.1]).to_csv("bare.txt", sep=" ", header=False, index=False)
@@ -109,7 +120,7 @@ def test_columns_unit_margin_and_csv_output(stations):
 
 def test_a_large_grid_streams_to_the_same_values(monkeypatch):
     run(f"in.csv {QUICK} -o whole.nc")
-    monkeypatch.setattr(_strain_run, "_MOST_NODES_IN_MEMORY", 10)
+    monkeypatch.setattr(_layout, "_MOST_NODES_IN_MEMORY", 10)
     run(f"in.csv {QUICK} -o streamed.nc")
     xr.testing.assert_allclose(xr.load_dataset("whole.nc"), xr.load_dataset("streamed.nc"))
 

@@ -15,7 +15,10 @@ _SECONDS_TO_CONNECT = 10
 def cluster(address: str | None) -> Iterator[Any]:
     """Make the cluster at ``address`` Dask's default, and yield its client (None without one)."""
     if address is None:
-        yield None
+        import dask
+
+        with dask.config.set(scheduler="synchronous"):  # each task already runs on all cores
+            yield None
         return
     try:
         from distributed import Client

@@ -1,0 +1,101 @@
+"""Choose a command's stations, lay out its grid in degrees, and compute that grid."""
+
+import math
+import shutil
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from .._checks import check_number
+from .._errors import InputError
+from ..geometry._region import Region, bounding_region
+from ..plot._axes import round_down
+from ._cluster import dask_progress
+from ._console import say
+
+_BYTES_PER_NODE = 25 * 8
+#: A larger grid streams to its file, and its figure is drawn from fewer nodes.
+_MOST_NODES_IN_MEMORY = 1_000_000
+
+
+def _slashed(region: Region) -> str:
+    return "/".join(f"{bound:g}" for bound in region)
+
+
+def _extent(stations: pd.DataFrame) -> Region:
+    return bounding_region(stations.longitude.to_numpy(), stations.latitude.to_numpy(), True)
+
+
+def inside(table: pd.DataFrame, region: Region, margin: float = 0.0) -> pd.Series:
+    """Return which stations lie within ``margin`` degrees of the region."""
+    west, east, south, north = region + (margin + 1e-9) * np.array([-1, 1, -1, 1])
+    return ((table.longitude - west) % 360 <= east - west) & table.latitude.between(south, north)
+
+
+def select(table: pd.DataFrame, region: Region | None, margin: float, source: str) -> pd.DataFrame:
+    """Return the stations within ``margin`` degrees of the region, or all if there is none."""
+    chosen = table
+    if region is not None:
+        within = inside(table, region, check_number("--margin", margin, 0))
+        chosen = table[within].reset_index(drop=True)
+        if chosen.empty:
+            raise InputError(
+                f"No station of {source} is inside --region {_slashed(region)}. The order "
+                f"is W/E/S/N, and the stations span {_slashed(_extent(table))}."
+            )
+    say(f"Stations: {len(chosen):,} used of {len(table):,} in {source}")
+    return chosen
+
+
+def layout(
+    stations: pd.DataFrame, region: Region | None, step: float | None, output: Path
+) -> tuple[Region, float]:
+    """Return the grid's region, grown to whole steps, and its spacing."""
+    west, east, south, north = asked = region or _extent(stations)
+    spacing = step or round_down(max(east - west, north - south, 1e-4) / 100)
+    size = _BYTES_PER_NODE * ((east - west) / spacing + 2) * ((north - south) / spacing + 2)
+    if size > (free := shutil.disk_usage(output.parent).free):
+        raise InputError(
+            f"A grid with --spacing {spacing:g} needs about {size / 1e9:.3g} GB, and the disk has "
+            f"{free / 1e9:.3g} GB free. Use a coarser spacing or a smaller --region."
+        )
+    if step and 0 < min(east - west, north - south) < spacing * (1 - 1e-9):
+        raise InputError(
+            f"--spacing {spacing:g} is wider than the region, {_slashed(asked)}. It is in "
+            "degrees: 0.1 is about 11 km."
+        )
+    if region is None:
+        west, south = (math.floor(edge / spacing + 1e-6) * spacing for edge in (west, south))
+        south = max(south, -90)
+
+    def last(first: float, wanted: float, limit: float) -> float:
+        steps = max(math.ceil((wanted - first) / spacing - 1e-6), 1)
+        return first + spacing * min(steps, math.floor((limit - first) / spacing + 1e-6))
+
+    bounds = (west, last(west, east, west + 360), south, last(south, north, 90))
+    return tuple(round(bound, 10) for bound in bounds), spacing  # type: ignore[return-value]
+
+
+def grids(
+    make: Callable[..., xr.Dataset], region: Region, spacing: float, remark: str = ""
+) -> tuple[xr.Dataset, xr.Dataset]:
+    """Return the grid to write and the grid to draw, which are one unless it is very large.
+
+    ``make`` is a fitted estimator's ``grid``. Very large grids are returned lazy.
+    """
+    sides = np.array([region[3] - region[2], region[1] - region[0]])
+    shape = np.rint(sides / spacing).astype(int) + 1
+    nodes = f"{shape[1]:,} x {shape[0]:,} nodes"
+    say(f"Grid: {nodes} at {spacing:g} degrees over {_slashed(region)}{remark}")
+
+    def lazy(shape: np.ndarray) -> xr.Dataset:
+        return make(region, shape, chunks=int(np.clip(np.sqrt(shape.prod() / 10), 64, 512)))
+
+    if shape.prod() > _MOST_NODES_IN_MEMORY:
+        return lazy(shape), lazy(np.maximum(shape * 500 // shape.max(), 2))
+    with dask_progress("Gridding"):
+        grid = lazy(shape).compute()
+    return grid, grid
