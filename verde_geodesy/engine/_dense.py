@@ -233,8 +233,11 @@ class DenseSolution:
     def predict(self, points: Array, functional: str = "value", errors: bool = False) -> Estimate:
         """Predict a functional of trend plus signal."""
         mean = weighted_sum(self.system, self.weights, self.coefficients, points, functional)
-        covariance = self._factorised().error_covariance(points, functional) if errors else None
-        return Estimate(mean, covariance)
+        return Estimate(mean, self.error_covariance(points, functional) if errors else None)
+
+    def error_covariance(self, points: Array, functional: str = "value") -> Array:
+        """Return the error covariance of a prediction, without the prediction."""
+        return self._factorised().error_covariance(points, functional)
 
     def leave_one_out(self) -> Estimate:
         """Return observed minus predicted with each station left out, and its covariance."""

@@ -67,4 +67,8 @@ class IterativeSolution(PatchSolution):
     def predict(self, points: Array, functional: str = "value", errors: bool = False) -> Estimate:
         """Predict a functional of trend plus signal."""
         mean = weighted_sum(self.system, self.weights, self.coefficients, points, functional)
-        return Estimate(mean, super().predict(points, functional, True)[1] if errors else None)
+        return Estimate(mean, self.error_covariance(points, functional) if errors else None)
+
+    def error_covariance(self, points: Array, functional: str = "value") -> Array:
+        """Return an upper bound on the error covariance of a prediction."""
+        return super().predict(points, functional, True).covariance

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -92,10 +92,10 @@ class GravityField:
         return mean if self.datum is None else mean + self.datum.correction(points, is_height)
 
     def _std(self, points: Array, is_height: bool) -> Array:
-        datum, solution = self.datum, self.fit.solution
+        datum, solution = self.datum, cast(Any, self.fit.solution)
         if datum is None or not (is_height or datum.errors is solution):
-            return standard_deviation(solution.predict(points, errors=True).covariance)[:, 0]
-        variance = datum.errors.predict(points, errors=True).covariance[:, 0, 0]
+            return standard_deviation(solution.error_covariance(points))[:, 0]
+        variance = datum.errors.error_covariance(points)[:, 0, 0]
         return np.sqrt(np.maximum(variance + datum.variance_change(points, is_height), 0))
 
     def gradient(self, points: Array, errors: bool) -> Array:

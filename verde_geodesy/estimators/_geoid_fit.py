@@ -132,7 +132,9 @@ def _family(start: TscherningRapp, data: Residuals) -> Family:
     free = {name: parameter for name, parameter in parameters.items() if name not in fixed}
 
     def build(values: Mapping[str, float]) -> tuple[GravityKernel, Any]:
-        amplitude, depth, scale = (fixed[k] if k in fixed else math.exp(values[k]) for k in PARAMETERS)
+        amplitude, depth, scale = (
+            fixed[k] if k in fixed else math.exp(values[k]) for k in PARAMETERS
+        )
         kernel = GravityKernel(amplitude, depth, scale, errors)
         return kernel, dict(zip(PARAMETERS, np.eye(3), strict=True))
 

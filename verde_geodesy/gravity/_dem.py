@@ -49,6 +49,20 @@ class HeightGrid(NamedTuple):
             abs(column - (columns - 1) / 2) <= columns / 2 + margin
         )
 
+    def require_overlap(self, longitude: Array, latitude: Array) -> None:
+        """Refuse points of which none lies on the grid."""
+        if not self.covers(longitude, latitude).any():
+            swapped = self.covers(latitude, longitude).any()
+            raise InputError(
+                f"None of the points lies on the DEM, which covers longitudes {self.west:g} to "
+                f"{self.longitude[-1]:g} and latitudes {self.south:g} to {self.latitude[-1]:g}. "
+                + (
+                    "Longitude and latitude are swapped: the order is (longitude, latitude)."
+                    if swapped
+                    else "Use a DEM of their area."
+                )
+            )
+
     def sample(self, longitude: Array, latitude: Array) -> Array:
         """Interpolate bilinearly, holding the edge's values beyond it."""
         position = self.locate(longitude, latitude)

@@ -69,7 +69,9 @@ class _Group:
             sides = (self.local[:2] > 0) & (self.half[:2, None] > 0.5 * self.half[:2].max())
             quarter = 2 * sides[0] + sides[1]
             if np.ptp(quarter):
-                self.children = [_Group(points, rows[quarter == q], resolution) for q in set(quarter)]
+                self.children = [
+                    _Group(points, rows[quarter == q], resolution) for q in set(quarter)
+                ]
 
     def _count_nodes(self, degree: int, nodes: int) -> list[int]:
         # The cut at the model's degree leaves ripples of that degree at every distance.
@@ -137,7 +139,11 @@ def _channels(points: Array, resolution: Resolution) -> Iterator[tuple[_Group, A
 
 
 def fast_sum(
-    bind: Callable[[Array, Array], Pairwise], a: Array, b: Array, weights: Array, resolution: Resolution
+    bind: Callable[[Array, Array], Pairwise],
+    a: Array,
+    b: Array,
+    weights: Array,
+    resolution: Resolution,
 ) -> Array:
     """Return ``K(a, b) @ weights``; ``bind`` gives the pair function that serves some points."""
     sources = list(_channels(b, resolution))

@@ -235,11 +235,14 @@ def sum_masses(
             m = blocks[levels[level, 1] + a * levels[level, 3] + b]
             x, y, z = point[4] - m[0], point[5] - m[1], point[6] - m[2]
             distance, radius = math.sqrt(x * x + y * y + z * z), m[3]
-            if radius == 0 or distance - radius > outer + abs(point[2]) + 2e4:
-                continue
+            east, north, up = _to_local(point, x, y, z)
+            across = math.sqrt(east * east + north * north)
+            if radius == 0 or across - radius > outer or up - radius > outer + abs(point[2]) + 2e4:
+                continue  # empty, beyond the outer radius, or on the far side of the Earth
             beside = max(abs(point[0] - (a + 0.5) * size), abs(point[1] - (b + 0.5) * size))
             if (
-                max(_OPENING * radius, inner + radius) < distance < outer - radius
+                max(_OPENING * radius, inner + radius) < distance
+                and across + radius < outer
                 and beside > size / 2 + 3
             ):
                 moments = (m[4], m[5], m[6], m[7], m[8], m[9], m[10], m[11], m[12], m[13])

@@ -9,7 +9,7 @@ import xarray as xr
 from sklearn.base import BaseEstimator
 
 from .._checks import Array, check_choice, check_integer, check_number
-from .._errors import InputError, warn
+from .._errors import warn
 from ._dem import HeightGrid, as_height_grid
 from ._fields import CRUST_DENSITY, Places, as_ellipsoid, as_places, functional
 from ._masses import Masses, meridian_radius, parallel_radius
@@ -172,17 +172,7 @@ def _rock_equivalent(grid: HeightGrid, water: float) -> HeightGrid:
 
 def _window(dem: HeightGrid, places: Places, outer: float) -> tuple[slice, slice]:
     """Return the DEM's rows and columns within ``outer`` of the places; warn if it stops short."""
-    if not dem.covers(*places[:2]).any():
-        swapped = dem.covers(places.latitude, places.longitude).any()
-        raise InputError(
-            f"None of the points lies on the DEM, which covers longitudes {dem.west:g} to "
-            f"{dem.longitude[-1]:g} and latitudes {dem.south:g} to {dem.latitude[-1]:g}. "
-            + (
-                "Longitude and latitude are swapped: the order is (longitude, latitude)."
-                if swapped
-                else "Use a DEM of their area."
-            )
-        )
+    dem.require_overlap(*places[:2])
     metres = (
         meridian_radius(places.latitude) * math.radians(dem.step_north),
         parallel_radius(places.latitude).clip(1) * math.radians(dem.step_east),

@@ -1,0 +1,187 @@
+import json
+
+import numpy as np
+import pandas as pd
+import pyproj
+import pytest
+import xarray as xr
+from click.testing import CliRunner
+from gravity_samples import grid, random_model
+from matplotlib.figure import Figure
+from numpy.testing import assert_allclose
+
+from verde_geodesy import GeoidLSC, io
+from verde_geodesy.cli import _geoid_report, _geoid_run
+from verde_geodesy.cli._main import main
+from verde_geodesy.datasets import make_geoid
+from verde_geodesy.gravity import ResidualTerrain, TscherningRapp
+
+pytestmark = pytest.mark.filterwarnings("ignore:The DEM stops short")
+MODEL = random_model(30, name="TOY", tide_system="tide_free")
+FULL = "in.csv --model toy.gfc --max-degree 30 --dem dem.nc --spacing 0.25"
+AXES = ["longitude", "latitude", "height"]
+
+
+def run(arguments):
+    return CliRunner().invoke(main, ["geoid", *arguments.split()], catch_exceptions=False)
+
+
+def row(result, label):
+    line = next(line for line in result.stdout.splitlines()[::-1] if line.startswith(f"  {label}"))
+    return np.array(line.split()[-4:], float)
+
+
+@pytest.fixture(autouse=True)
+def files(tmp_path, monkeypatch):
+    """Work in a folder of gravity, control points, a model and a DEM; return their content."""
+    monkeypatch.chdir(tmp_path)
+    dem = grid(np.zeros((41, 41)), 0.05, (-147.25, 34.75))
+    dem += 600 + 400 * np.sin(np.radians(300 * dem.longitude)) * np.cos(
+        np.radians(400 * dem.latitude)
+    )
+    dem.to_netcdf("dem.nc")
+    gravity, control = make_geoid(100).iloc[:, :6], make_geoid(6, random_state=1)
+    gravity["gravity_anomaly"] += MODEL.predict(tuple(gravity[AXES].T.to_numpy()))
+    control = control[AXES].assign(geoid=control.true_geoid)
+    gravity.to_csv("in.csv", index=False)
+    control.to_csv("control.csv", index=False)
+    head = (
+        f"modelname TOY\nearth_gravity_constant {MODEL.gm}\nradius {MODEL.radius}\nmax_degree 30\n"
+    )
+    rows = (
+        f"gfc {n} {m} {MODEL.cosine[n, m]} {MODEL.sine[n, m]}\n"
+        for n, m in np.c_[np.tril_indices(31)]
+    )
+    (tmp_path / "toy.gfc").write_text(f"{head}tide_system tide_free\nend_of_head\n{''.join(rows)}")
+    return gravity, control, dem
+
+
+def library(gravity, model=MODEL, **options):
+    return GeoidLSC(model, 30, **options).fit(
+        gravity[AXES], gravity.gravity_anomaly, gravity["std"] ** -2
+    )
+
+
+def test_example_recovers_the_truth_and_draws(monkeypatch):
+    figures = []
+    monkeypatch.setattr(
+        _geoid_run, "draw", lambda *a: figures.append(_geoid_report.draw(*a)) or Figure((1, 1))
+    )
+    assert run("--example --control-use joint --spacing 0.25 --plot out.png").exit_code == 0
+    found = xr.load_dataset("geoid.nc")
+    truth = make_geoid(coordinates=np.meshgrid(found.longitude, found.latitude))
+    error = found.geoid.to_numpy().ravel() - truth.true_geoid - 0.3
+    assert error.abs().median() < 0.02
+    assert (error.abs() < 2 * found.geoid_std.to_numpy().ravel()).mean() > 0.85
+    for ax, count in zip(figures[0].axes[2:], (800, 15), strict=True):
+        longitude = ax.collections[0].get_offsets()[:, 0]
+        assert ((ax.get_xlim()[0] < longitude) & (longitude < ax.get_xlim()[1])).sum() == count
+
+
+def test_options_reach_the_library(files):
+    gravity, control, dem = files
+    np.savetxt("toy.edg", np.full(29, 0.1))
+    result = run(
+        f"{FULL} --control control.csv --control-use joint --reference 0.4 --inner-radius 5 "
+        "--outer-radius 20 --density 2400 --same-masses --tide-system zero_tide --ellipsoid wgs84 "
+        "--reject 3 --robust --error-variances toy.edg"
+    )
+    expected = library(
+        gravity,
+        MODEL.to_tide_system("zero_tide"),
+        terrain=ResidualTerrain(dem, 0.4, 5e3, 20e3, 2400, same_masses=True),
+        covariance=TscherningRapp(error_variances=np.full(29, 0.1)),
+        control=control,
+        control_use="joint",
+        ellipsoid="WGS84",
+        reject=3,
+        robust=True,
+    )
+    found = xr.load_dataset("geoid.nc")
+    wanted = expected.grid(coordinates=(found.longitude, found.latitude), return_std=True)
+    for name in wanted:
+        assert_allclose(found[name], wanted[name], atol=1e-4)
+    assert found.tide_system == "zero_tide"
+    assert json.loads(found.parameters)["depth"] == pytest.approx(
+        expected.covariance_.depth, rel=1e-4
+    )
+    for label, values in (
+        ("minus the model", expected.reductions_.minus_model),
+        ("minus the terrain", expected.reductions_.minus_terrain),
+        ("fit at the points", 100 * expected.control_fit_),
+        ("leave-one-out", 100 * expected.control_residuals_),
+    ):
+        assert row(result, label)[1] == pytest.approx(np.std(values), abs=0.011)
+    assert "Removing TOY to degree 30" in result.stderr
+
+
+@pytest.mark.parametrize("field", ["geoid", "height_anomaly"])
+def test_pyproj_shifts_heights_by_the_written_grid(files, tmp_path, field):
+    gravity, _, dem = files
+    for name in ("out.gtx", "out.isg"):
+        assert run(f"{FULL} --field {field} --covariance empirical -o {name}").exit_code == 0
+    surface = io.read_grid("out.isg")[1:-1, 1:-1]
+    nodes = tuple(np.meshgrid(surface.longitude, surface.latitude))
+    ours = library(gravity, terrain=ResidualTerrain(dem, 6), covariance="empirical").predict(
+        nodes, field
+    )
+    assert_allclose(surface, ours, atol=1e-3)
+    shift = pyproj.Transformer.from_pipeline(f'+proj=vgridshift +grids="{tmp_path / "out.gtx"}"')
+    assert_allclose(shift.transform(*nodes, 0 * ours + 700)[2], 700 - ours, atol=1e-4)
+
+
+def test_heights_from_the_dem_region_and_margin(files):
+    gravity = files[0].drop(columns="height")
+    pd.concat([gravity, gravity[:1].assign(longitude=-140)]).to_csv("in.csv", index=False)
+    result = run(f"{FULL} --region -148.5/-147.5/34/35 --margin 0.1 --no-std -o out.csv")
+    assert "1 stations off the DEM" in result.stderr
+    assert "5 nodes lie off the DEM" in result.stderr
+    used = ((gravity.longitude < -147.4) & (gravity.latitude < 35.1)).sum()
+    assert f"Stations: {used} used of 100" in result.stdout
+    assert "geoid_std" not in pd.read_csv("out.csv")
+
+
+def test_a_cluster_gives_the_same(monkeypatch):
+    distributed = pytest.importorskip("distributed")
+    monkeypatch.setattr(_geoid_run, "_POINTS_PER_TASK", 40)
+    run(f"{FULL} -o here.nc")
+    local = {"host": "127.0.0.1", "protocol": "tcp", "processes": False}
+    local |= dict.fromkeys(["dashboard_address", "worker_dashboard_address"], "127.0.0.1:0")
+    with distributed.LocalCluster(n_workers=1, threads_per_worker=1, **local) as cluster:
+        run(f"{FULL} -o there.nc --scheduler {cluster.scheduler_address}")
+        assert "sum_part" in cluster.scheduler.task_prefixes
+    xr.testing.assert_allclose(xr.load_dataset("here.nc"), xr.load_dataset("there.nc"))
+
+
+@pytest.mark.parametrize(
+    ("change", "arguments", "message"),
+    [
+        (None, "", "either GRAVITY or --example"),
+        (None, "--example --dem dem.nc", "--dem goes with GRAVITY"),
+        (None, "in.csv --density 2400", "--density goes with --dem"),
+        (None, "in.csv --model toy.gfc", "max_degree=360 is above the highest degree of TOY"),
+        (None, f"{FULL} --density 2.67", "kg/m³"),
+        (None, f"{FULL} --region 10/11/5/6", "No node of the grid lies on the DEM"),
+        (lambda t: t.assign(longitude=t.latitude, latitude=t.longitude), FULL, "swapped"),
+        (lambda t: t.assign(gravity_anomaly=t.gravity_anomaly + 979e3), FULL, "observed gravity"),
+        (lambda t: t.drop(columns="height"), "in.csv", "has no heights"),
+    ],
+)
+def test_mistakes_are_named(files, tmp_path, change, arguments, message):
+    if change:
+        change(files[0]).to_csv("in.csv", index=False)
+    result = run(arguments)
+    assert result.exit_code
+    assert message in result.stderr.splitlines()[-1]
+    assert not (tmp_path / "geoid.nc").exists()
+
+
+def test_new_mexico(real):
+    folder = real("geoid/new_mexico")
+    result = run(
+        f"{folder / 'nmfa'} --model {real('geoid/ggm/egm96.gfc.xz')} --dem {folder / 'nmdtm.xz'} "
+        f"--outer-radius 99 --control {folder / 'nmzeta.dat'} --control-quantity height_anomaly "
+        "--spacing 1 --no-std"
+    )
+    assert row(result, "minus the terrain")[1] == pytest.approx(13.2, abs=0.6)
+    assert row(result, "fit at the points")[1] <= 2.8
