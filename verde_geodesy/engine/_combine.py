@@ -38,6 +38,54 @@ class Stacked:
         return self._join([field.leave_one_out() for field in self.fields])
 
 
+@dataclass(frozen=True)
+class Turned:
+    """A vector field whose components were fitted along other axes; ``matrix`` turns them back."""
+
+    field: Field
+    matrix: Array
+
+    def _turn(self, estimate: Estimate) -> Estimate:
+        vectors = estimate.mean.shape[1] // len(self.matrix)
+        return transform(estimate, np.kron(np.eye(vectors), self.matrix))
+
+    def predict(self, points: Array, functional: str = "value", errors: bool = False) -> Estimate:
+        """Predict a functional of the original components."""
+        return self._turn(self.field.predict(points, functional, errors))
+
+    def leave_one_out(self) -> Estimate:
+        """Return the residuals of the original components."""
+        return self._turn(self.field.leave_one_out())
+
+
+@dataclass(frozen=True)
+class Mixture:
+    """Two models of one field, the second with the probability ``share``."""
+
+    first: Field
+    second: Field
+    share: float
+
+    def _mix(self, first: Estimate, second: Estimate) -> Estimate:
+        gap = second.mean - first.mean
+        mean = first.mean + self.share * gap
+        if first.covariance is None:
+            return Estimate(mean)
+        disagreement = self.share * (1 - self.share) * gap[:, :, np.newaxis] * gap[:, np.newaxis]
+        within = (1 - self.share) * first.covariance + self.share * second.covariance
+        return Estimate(mean, within + disagreement)
+
+    def predict(self, points: Array, functional: str = "value", errors: bool = False) -> Estimate:
+        """Return the mixture's mean and covariance, which grows where the models disagree."""
+        return self._mix(
+            *(f.predict(points, functional, errors) for f in (self.first, self.second))
+        )
+
+    def leave_one_out(self) -> Estimate:
+        """Return the mixture's residuals."""
+        return self._mix(self.first.leave_one_out(), self.second.leave_one_out())
+
+
 def transform(estimate: Estimate, matrix: Array) -> Estimate:
     """Apply a linear map, ``(rows, rows)`` or one for each point, to values and covariances."""
     mean = np.einsum("...ij,...j->...i", matrix, estimate.mean)

@@ -39,7 +39,7 @@ class Fit:
 
     ``inflation`` is the robust factor on each entry's noise. ``covariance`` is that of the estimates
     in ``estimated``, on the scale of the search. ``at_bound`` names the family's parameters that
-    ended on a bound.
+    ended on a bound. ``objective`` is the tuning's, to compare models of the same stations.
     """
 
     setting: Setting
@@ -48,6 +48,7 @@ class Fit:
     estimated: list[str]
     covariance: Array
     at_bound: list[str]
+    objective: float
 
     def predict(self, points: Array, functional: str = "value", errors: bool = False) -> Estimate:
         """Predict a functional of trend plus signal."""
@@ -130,6 +131,10 @@ class Fitter:
         """Return whether this many data are solved by one factorisation."""
         return self.solver == "dense" or (self.solver == "auto" and rows <= DENSE_ROWS)
 
+    def terms(self, stations: int) -> int:
+        """Return how many stations' terms the tuning's objective adds up."""
+        return min(stations, TUNING_TERMS)
+
     def _scorer(self, rows: int) -> Scorer:
         return _dense_score if self._is_exact(rows) else self._vecchia_score
 
@@ -180,7 +185,7 @@ class Fitter:
         """Solve at an optimum. Asking for the dense solver by name makes the optimum exact."""
         rows = problem.data.size
         likelihood = Likelihood(problem, _dense_score, inflation)
-        setting = trial.extra[0]
+        setting, objective = trial.extra[0], trial.value
         solution: DenseSolution | PatchSolution
         if self.is_dense(rows):
             self._require_memory(rows)
@@ -197,7 +202,7 @@ class Fitter:
             for name, parameter in problem.family.parameters.items()
             if not parameter.low < setting.values[name] < parameter.high
         ]
-        return Fit(setting, solution, inflation, *likelihood.covariance(trial), at_bound)
+        return Fit(setting, solution, inflation, *likelihood.covariance(trial), at_bound, objective)
 
     def _require_memory(self, rows: int) -> None:
         remedy = 'Use solver="vecchia", or average the data in blocks first.'

@@ -9,6 +9,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._checks import Array, as_floats, check_choice
 from .._errors import InputError, warn
+from ..engine._adaptive import adapt
 from ..engine._combine import Stacked
 from ..engine._ellipse import Ellipse
 from ..engine._fit import Fit, Fitter
@@ -24,7 +25,64 @@ _VARIANCES = ("variance", "noise_scale", "nugget")
 
 
 class AnisotropicCollocation(PlanarGridder):
-    """DOC."""
+    """Least-squares collocation of a scalar or a vector, with an elliptical covariance.
+
+    Each component is a polynomial trend, plus a signal of covariance ``variance · f(h)``, plus noise
+    of variance ``noise_scale / weight + nugget``. Here ``h² = (u / major)² + (v / minor)²``, with u
+    along the azimuth and v across it. Each of these six parameters is "auto", a number that is held
+    fixed, or a sequence with one of those for each component.
+
+    Parameters
+    ----------
+    covariance : {"matern32", "matern52", "exponential", "gaussian", "hirvonen"}
+        The profile f.
+    major, minor : float or "auto"
+        Lengths, in the coordinates' units; metres with a ``crs``. The penalty
+        ``2 ln²(major / minor)`` keeps their estimates from overfitting a small network.
+    azimuth : float or "auto"
+        Of ``major``, in degrees clockwise from north.
+    variance, noise_scale, nugget : float or "auto"
+        In the data's units squared. ``noise_scale=1`` trusts the weights as ``1 / sigma²``. Without
+        weights the noise is ``nugget`` alone.
+    anisotropy : bool
+        False makes the ellipse a circle.
+    trend : int or None
+        Degree of each component's polynomial trend.
+    method : {"reml", "empirical"}
+        Estimate by restricted maximum likelihood, or by a fit to the empirical covariance.
+    robust : bool
+        Give less weight to stations that their neighbours contradict.
+    crs : optional
+        What the coordinates are, such as 4326 for longitude and latitude. Components are then true
+        east and north, and the result does not depend on the plate that is held fixed.
+    solver : {"auto", "dense", "vecchia"}
+        Exact, or in time and memory that grow linearly. "auto" chooses by size.
+    adaptive : bool
+        Mix in a second model whose ellipse narrows where the field is steep, as across a fault, if
+        it explains the data better. It applies only to 40 sites or more, with all six parameters
+        "auto", ``anisotropy=True`` and ``method="reml"``. False gives the stationary model alone,
+        which the attributes describe in full.
+
+    Attributes
+    ----------
+    major_, minor_, azimuth_, variance_, noise_scale_, nugget_ : float or array
+        Of the stationary model; for vectors, one for each component.
+    parameter_std_ : dict
+        Their standard errors, by name: 0 if fixed, and NaN from ``method="empirical"``.
+    adaptive_share_ : float or array
+        The second model's weight in the prediction, from 0 to 0.7.
+    scale_ : float
+        The stations' RMS distance from their centre.
+    region_ : tuple
+        West, east, south and north of the stations.
+
+    Examples
+    --------
+    >>> east, north = np.random.default_rng(0).uniform(0, 100e3, (2, 150))
+    >>> ridge = np.sin((east - north) / 20e3)  # runs toward the north-east
+    >>> round(AnisotropicCollocation().fit((east, north), ridge).azimuth_)
+    45
+    """
 
     _singular_remedy = (
         'Raise nugget or set it to "auto", shorten major and minor, or use a rougher covariance '
@@ -46,6 +104,7 @@ class AnisotropicCollocation(PlanarGridder):
         robust: bool = True,
         crs: Any = None,
         solver: str = "auto",
+        adaptive: bool = True,
     ) -> None:
         self.covariance = covariance
         self.major = major
@@ -60,6 +119,7 @@ class AnisotropicCollocation(PlanarGridder):
         self.robust = robust
         self.crs = crs
         self.solver = solver
+        self.adaptive = adaptive
 
     def _given(self, component: int) -> dict[str, Any]:
         """Return one component's fixed parameters, and None for those to estimate."""
@@ -88,15 +148,17 @@ class AnisotropicCollocation(PlanarGridder):
         check_choice("covariance", self.covariance, PROFILES)
         check_choice("method", self.method, ("reml", "empirical"))
         check_choice("anisotropy", self.anisotropy, (True, False))
+        check_choice("adaptive", self.adaptive, (True, False))
         trend = Polynomial(read_degree(self.trend))
         require_trend(trend(points)[0], weights, "Add stations, or lower trend.")
         spacing = station_spacing(points)
         if not self._observations.weighted:
             weights = np.ones_like(weights)
 
-        self._fits, found, errors = [], [], []
+        self._fits, problems, found, errors = [], [], [], []
+        units = np.array([median_weight(each) for each in weights])
         for component in range(len(data)):
-            given, unit = self._given(component), median_weight(weights[component])
+            given, unit = self._given(component), units[component]
             lengths = [given[name] and given[name] / self.scale_ for name in _AXES[:2]]
             azimuth = given["azimuth"] and math.radians(given["azimuth"])
             ellipse = Ellipse(self.covariance, spacing, *lengths, azimuth, self.anisotropy)
@@ -112,6 +174,7 @@ class AnisotropicCollocation(PlanarGridder):
             )
             fit, values = self._fit_component(problem, trend.degree, fitter)
             self._fits.append(fit)
+            problems.append(problem)
             estimates, std = self._describe(fit, ellipse, values, unit)
             found.append(
                 estimates | {k: v for k, v in given.items() if v is not None and k in _AXES[:2]}
@@ -120,7 +183,7 @@ class AnisotropicCollocation(PlanarGridder):
             self._warn_about(
                 fit, found[-1]["minor"] if given["minor"] is None else None, spacing, component
             )
-        self._field = Stacked(self._fits, [1] * len(data))
+        self._adapt(problems, units, fitter)
         self._unit_noise = np.array([each["noise_scale"] for each in found])
 
         def gather(tables: list[dict[str, float]], name: str) -> Any:
@@ -130,6 +193,20 @@ class AnisotropicCollocation(PlanarGridder):
 
         vars(self).update({f"{name}_": gather(found, name) for name in found[0]})
         self.parameter_std_ = {name: gather(errors, name) for name in found[0]}
+
+    def _adapt(self, problems: list[Problem], units: Array, fitter: Fitter) -> None:
+        """Set the field: the stationary fits, mixed with steered ones if nothing is fixed."""
+        count = len(problems)
+        fixed = any(v is not None for k in range(count) for v in self._given(k).values())
+        self._field, shares = Stacked(self._fits, [1] * count), np.zeros(count)
+        if self.adaptive and self.anisotropy and self.method == "reml" and not fixed:
+            fields = []
+            for group in (slice(0, 2), slice(2, 3))[: (count + 1) // 2]:
+                parts = problems[group], self._fits[group], units[group]
+                field, shares[group] = adapt(*parts, fitter, self.robust)
+                fields.append(field)
+            self._field = Stacked(fields, (min(count, 2), 1)[: len(fields)])
+        self.adaptive_share_ = shares if count > 1 else float(shares[0])
 
     def _fit_component(
         self, problem: Problem, degree: int, fitter: Fitter
