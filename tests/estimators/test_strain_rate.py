@@ -301,3 +301,8 @@ def test_errors_that_do_not_exist_are_refused(gridder, message):
     assert np.isfinite(model.predict_strain(INSIDE).exy).all()
     with pytest.raises(InputError, match=message):
         model.predict_strain(INSIDE, return_std=True)
+
+
+def test_one_point_in_a_projection():
+    model = StrainRate(fixed(), crs="+proj=merc +datum=WGS84").fit(FLAT, SHEAR)
+    assert model.predict_strain((5e4, 5e4), return_std=True).exy == pytest.approx(50, abs=0.1)

@@ -28,16 +28,18 @@ def parse_region(text: str) -> Region:
     try:
         west, east, south, north = map(float, text.replace("−", "-").split("/"))
     except ValueError:
-        raise ValueError(f"{text!r} is not W/E/S/N in degrees, such as 48.5/56/34/38.") from None
+        raise click.BadParameter(
+            f"{text!r} is not W/E/S/N in degrees, such as 48.5/56/34/38."
+        ) from None
     if not (abs(west) <= 360 and abs(east) <= 360 and -90 <= south < north <= 90):
-        raise ValueError(
+        raise click.BadParameter(
             f"{text!r} is not a region. The order is W/E/S/N, with longitudes within 360 degrees "
             "of 0, latitudes within 90, and south below north."
         )
     if east < west and 0 < (east - west) % 360 <= 180:
         east = west + (east - west) % 360
     if not 0 < east - west <= 360:
-        raise ValueError(
+        raise click.BadParameter(
             f"{text!r} has west and east reversed or equal, or spans more than 360 degrees. The "
             "order is W/E/S/N; across the dateline write 170/-170 or 170/190."
         )
@@ -51,7 +53,7 @@ def positive(text: str) -> float:
             return float(text)
     except ValueError:
         pass
-    raise ValueError(f"{text!r} is not a number above 0.")
+    raise click.BadParameter(f"{text!r} is not a number above 0.")
 
 
 def path_option(*names: str, suffixes: Sequence[str], **settings: Any) -> Callable[..., Any]:

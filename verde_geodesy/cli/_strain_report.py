@@ -16,6 +16,8 @@ from ..plot._diagnostics import ring_outliers
 from ._console import say
 
 _MOST_OUTLIERS_LISTED = 15
+#: A panel's shorter side is padded to this share of its longer one, to leave room for the keys.
+_NARROWEST = 0.3
 # Each parameter that a gridder may have: its label, and the factor to the label's unit.
 _PARAMETERS = {
     "major": ("major length (km)", 1e-3),
@@ -85,9 +87,13 @@ def draw(stations: pd.DataFrame, grid: xr.Dataset, source: str) -> Figure:
     points = np.column_stack([on_map(error, stations.longitude.to_numpy()), stations.latitude])
     corners = np.column_stack([error.get_xlim(), error.get_ylim()])
     seen = ((corners[0] < points) & (points < corners[1])).all(axis=1)
+    sides, aspect = np.ptp(corners, axis=0), float(error.get_aspect())
+    least = _NARROWEST * sides[::-1] * (aspect, 1 / aspect)
+    corners += np.outer([-0.5, 0.5], np.maximum(least - sides, 0))
     _draw_stations(arrows, stations[seen], points[seen], corners)
-    for ax in (dilatation, error):
+    for ax in (dilatation, shear, error):
         ax.set(xlim=corners[:, 0], ylim=corners[:, 1])
+    for ax in (dilatation, error):
         ax.scatter(
             points[:, 0], points[:, 1], np.clip(1000 / len(points), 0.1, 4), "black", linewidths=0
         )

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, MaxNLocator
+from matplotlib.ticker import FuncFormatter, MaxNLocator, ScalarFormatter
 
 from .._checks import Array
 
@@ -97,6 +97,8 @@ def add_colorbar(ax: Axes, artist: Any, label: str, extend: str = "neither") -> 
     """Put a labelled colour bar beside a map, as tall as the map."""
     bar = ax.figure.colorbar(artist, cax=ax.inset_axes((1.025, 0, 0.035, 1)), extend=extend)
     bar.set_label(label)
+    if isinstance(bar.formatter, ScalarFormatter):
+        bar.formatter.set_useOffset(False)
 
 
 def round_down(value: float) -> float:
