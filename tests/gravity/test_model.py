@@ -128,8 +128,8 @@ def test_a_pole_is_the_limit_along_its_meridian(field, pole):
     assert found[0] == pytest.approx(found[1], abs=2e-3)
 
 
-def test_tide_systems_shift_the_geoid_as_published():
-    """Mean minus zero is 9.9 - 29.6 sin²φ cm, and zero minus free 0.3 of that (Ekman, 1989)."""
+def test_tide_systems_shift_the_geoid():
+    """Mean minus zero is 9.9 - 29.6 sin²φ cm, and zero minus free 0.3 of that."""
     free = random_model(20, tide_system="tide_free")
     points = 0, np.array([0, 90]), 0
     geoid = {s: free.to_tide_system(s).predict(points, "geoid") for s in ("zero_tide", "mean_tide")}

@@ -96,7 +96,8 @@ class TscherningRapp(BaseEstimator):
         -------
         array of shape (points, other points)
         """
-        first, second = (as_places(points)[0] for points in (coordinates, other or coordinates))
+        first = as_places(coordinates)[0]
+        second = first if other is None else as_places(other)[0]
         return _matrix(self._kernel(), first, second, field)
 
     def curve(self, distance: Any, field: Fields = "gravity_anomaly", height: float = 0.0) -> Array:
