@@ -25,14 +25,16 @@ _ONE_BITS = int(np.float64(1.0).view(np.int64))
 _ROOT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
 _MANTISSA = 2**52 - 1
 _ATANH_SERIES = tuple(2.0 / (2 * k + 1) for k in range(9, -1, -1))
-_EXP_SERIES = tuple(1.0 / math.factorial(k) for k in range(12, -1, -1))
+_EXP_SERIES = tuple(1.0 / math.factorial(k) for k in range(13, -1, -1))
 
 
 @inlined
 def _polynomial(coefficients: tuple[float, ...], x: float) -> float:
-    total = coefficients[0]
-    for k in range(1, len(coefficients)):
-        total = total * x + coefficients[k]
+    """Evaluate an even number of coefficients, highest first, in pairs: a shorter chain is faster."""
+    square = x * x
+    total = coefficients[0] * x + coefficients[1]
+    for k in range(2, len(coefficients), 2):
+        total = total * square + (coefficients[k] * x + coefficients[k + 1])
     return total
 
 

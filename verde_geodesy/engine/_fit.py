@@ -49,11 +49,32 @@ class Fit:
     covariance: Array
     at_bound: list[str]
     objective: float
+    alternatives: Sequence[Setting] = ()
 
     def predict(self, points: Array, functional: str = "value", errors: bool = False) -> Estimate:
-        """Predict a functional of trend plus signal."""
-        mean, covariance = self.solution.predict(points, functional, errors)
-        return Estimate(mean, covariance * self.setting.variance if errors else None)
+        """Predict a functional of trend plus signal.
+
+        Stations say little of how rough the signal is between them, and a gradient's error depends
+        on that steeply. So that error is averaged over the ``alternatives``, if there are any.
+        """
+        averaged = errors and functional == "jet" and bool(self._others)
+        mean, covariance = self.solution.predict(points, functional, errors and not averaged)
+        if not averaged:
+            return Estimate(mean, covariance * self.setting.variance if errors else None)
+        terms = []
+        for solution in self._others:
+            other, covariance = solution.predict(points, functional, True)
+            score, gap = solution.score(), other - mean
+            variance = score.squares[0] / score.traces[0]
+            terms.append(variance * covariance + gap[:, :, np.newaxis] * gap[:, np.newaxis])
+        return Estimate(mean, np.mean(terms, axis=0))
+
+    @cached_property
+    def _others(self) -> list[DenseSolution]:
+        try:
+            return [DenseSolution(setting.system) for setting in self.alternatives]
+        except NotDefiniteError:
+            return []
 
     @cached_property
     def _left_out(self) -> Estimate:
@@ -202,7 +223,10 @@ class Fitter:
             for name, parameter in problem.family.parameters.items()
             if not parameter.low < setting.values[name] < parameter.high
         ]
-        return Fit(setting, solution, inflation, *likelihood.covariance(trial), at_bound, objective)
+        fit = Fit(setting, solution, inflation, *likelihood.covariance(trial), at_bound, objective)
+        if self.is_dense(rows):
+            fit.alternatives = likelihood.alternatives(trial)
+        return fit
 
     def _require_memory(self, rows: int) -> None:
         remedy = 'Use solver="vecchia", or average the data in blocks first.'

@@ -10,7 +10,7 @@ import numpy as np
 from .._checks import Array
 from ._threads import compiled
 
-LANES = 32
+LANES = 64
 
 
 @compiled
@@ -80,7 +80,8 @@ def _project(matrix: Array, basis: Array) -> None:
     lanes = matrix.shape[-1]
     size = basis.shape[1]
     update, along = np.empty((size, lanes)), np.empty(lanes)
-    for q in basis:
+    for k in range(len(basis)):
+        q = basis[k]
         for i in range(size):
             row = i * (i + 1) // 2
             for lane in range(lanes):
@@ -88,6 +89,7 @@ def _project(matrix: Array, basis: Array) -> None:
             for j in range(i):
                 for lane in range(lanes):
                     along[lane] += matrix[row + j, lane] * q[j, lane]
+                for lane in range(lanes):
                     update[j, lane] += matrix[row + j, lane] * q[i, lane]
             for lane in range(lanes):
                 update[i, lane] = along[lane]
@@ -159,14 +161,14 @@ def solve(table: Array, scale: Array, noise: Array, basis: Array, vectors: Array
     """
     lanes = scale.shape[-1]
     components = len(vectors) - 1
-    for function in basis:
-        function *= scale
+    basis *= scale
     _orthonormalise(basis)
     matrix = _assemble(table, scale, noise, components)
     _project(matrix, basis)
     if not _cholesky(matrix, len(scale)):
         return False
-    for k, vector in enumerate(vectors):
+    for k in range(len(vectors)):
+        vector = vectors[k]
         vector *= scale
         _remove_span(basis, vector)
         if k < components:

@@ -21,7 +21,7 @@ from ._system import MISSING, Estimate, NotDefiniteError, Score, System, solve_l
 from ._threads import in_blocks
 
 NEIGHBOURS = 30
-_SETS_PER_TASK = 16 * LANES
+_SETS_PER_TASK = 8 * LANES
 _COARSE_TERMS = 500
 
 

@@ -37,7 +37,7 @@ def elastic_family(
         kernel = ElasticKernel(radius, values["poisson"] if poisson is None else poisson)
         return kernel, {"epsilon": (1.0, 0.0), "poisson": (0.0, 1.0)}
 
-    return Family(parameters, build)
+    return Family(parameters, build, roughness="epsilon")
 
 
 class ElasticVectorSpline(PlanarGridder):

@@ -34,4 +34,5 @@ def radial_family(
         chain = {"shape": (1.0, 0.0), "vertical_scale": (0.0, 1.0)}
         return RadialKernel(profile, chosen[0], chosen[1], dimensions), chain
 
-    return Family({k: v for k, v in settings.items() if isinstance(v, Parameter)}, build)
+    free = {name: value for name, value in settings.items() if isinstance(value, Parameter)}
+    return Family(free, build, roughness="shape")
