@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -13,7 +13,7 @@ from .._memory import require_memory
 from ._blas import serial_blas
 from ._dense import DenseSolution, Factorisation
 from ._iterative import IterativeSolution
-from ._likelihood import Likelihood, Problem, Scorer, Setting, deviance
+from ._likelihood import Family, Likelihood, Problem, Scorer, Setting, deviance
 from ._patches import PatchSolution
 from ._search import Trial, minimise
 from ._system import MISSING, Estimate, NotDefiniteError, Score, System
@@ -49,32 +49,53 @@ class Fit:
     covariance: Array
     at_bound: list[str]
     objective: float
-    alternatives: Sequence[Setting] = ()
+    #: Kept only if the roughness is uncertain.
+    problem: Problem | None = None
 
     def predict(self, points: Array, functional: str = "value", errors: bool = False) -> Estimate:
         """Predict a functional of trend plus signal.
 
         Stations say little of how rough the signal is between them, and a gradient's error depends
-        on that steeply. So that error is averaged over the ``alternatives``, if there are any.
+        on that steeply. So that error is averaged over the posterior of the roughness.
         """
-        averaged = errors and functional == "jet" and bool(self._others)
+        averaged = errors and functional == "jet" and self.problem is not None
         mean, covariance = self.solution.predict(points, functional, errors and not averaged)
         if not averaged:
             return Estimate(mean, covariance * self.setting.variance if errors else None)
-        terms = []
-        for solution in self._others:
-            other, covariance = solution.predict(points, functional, True)
-            score, gap = solution.score(), other - mean
-            variance = score.squares[0] / score.traces[0]
-            terms.append(variance * covariance + gap[:, :, np.newaxis] * gap[:, np.newaxis])
-        return Estimate(mean, np.mean(terms, axis=0))
+        total: Any = 0.0
+        for probability, fit in self._alternatives:
+            other, covariance = fit.predict(points, functional, True)
+            gap = other - mean
+            total += probability * (covariance + gap[:, :, np.newaxis] * gap[:, np.newaxis])
+        return Estimate(mean, total)
 
     @cached_property
-    def _others(self) -> list[DenseSolution]:
-        try:
-            return [DenseSolution(setting.system) for setting in self.alternatives]
-        except NotDefiniteError:
-            return []
+    def _alternatives(self) -> list[tuple[float, "Fit"]]:
+        """Retune at evenly spaced values of the roughness, and weigh each by its posterior."""
+        assert self.problem is not None
+        family, fitter, values = self.problem.family, Fitter(), self.setting.values
+        name = str(family.roughness)
+        own, step = family.parameters[name], min(2 * self.error_of(name), 1.2)
+        found = []
+        for value in values[name] + step * np.arange(-3, 2):  # rougher ones count for more
+            if own.low <= value <= own.high:
+                pinned = {**family.parameters, name: own._replace(low=value, high=value)}
+                problem = replace(self.problem, family=Family(pinned, family.build))
+                with suppress(NotDefiniteError):
+                    found.append((problem, fitter.tune(problem, self.inflation, values)))
+        costs = np.array([trial.value for _, trial in found])
+        weights = np.exp((costs.min() - costs) / 2)
+        weights[weights < 0.02] = 0.0
+        return [
+            (weight / weights.sum(), fitter.solve(*each, self.inflation))
+            for weight, each in zip(weights, found, strict=True)
+            if weight
+        ]
+
+    def error_of(self, name: str) -> float:
+        """Return an estimate's standard error on the scale of the search."""
+        place = self.estimated.index(name)
+        return float(np.sqrt(self.covariance[place, place]))
 
     @cached_property
     def _left_out(self) -> Estimate:
@@ -224,8 +245,9 @@ class Fitter:
             if not parameter.low < setting.values[name] < parameter.high
         ]
         fit = Fit(setting, solution, inflation, *likelihood.covariance(trial), at_bound, objective)
-        if self.is_dense(rows):
-            fit.alternatives = likelihood.alternatives(trial)
+        roughness = str(problem.family.roughness)
+        if problem.spread and roughness in setting.values and fit.error_of(roughness) > 0.15:
+            fit.problem = problem
         return fit
 
     def _require_memory(self, rows: int) -> None:

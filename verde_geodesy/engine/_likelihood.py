@@ -44,7 +44,8 @@ class Family:
     parameters: Mapping[str, Parameter]
     build: Callable[[Mapping[str, float]], tuple[Kernel, Mapping[str, Sequence[float]]]]
     other_starts: Sequence[Mapping[str, float]] = ()
-    #: The parameter, if any, that sets how rough the signal is between stations.
+    #: The parameter, if any, that sets how rough the signal is between stations. The family must
+    #: then pickle, since a fit keeps it.
     roughness: str | None = None
 
 
@@ -224,22 +225,6 @@ class Likelihood:
             names, information = names[1:], information[1:, 1:]
         # A parameter that the data cannot see gets a large, finite error.
         return names, 2 * np.linalg.inv(information + 1e-6 * np.eye(len(names)))
-
-    def alternatives(self, trial: Trial) -> list[Setting]:
-        """Return the models one standard error rougher and smoother, if that error is large.
-
-        The other parameters follow along, as their covariance with the roughness says.
-        """
-        names, covariance = self.covariance(trial)
-        if self.problem.family.roughness not in names or not self.problem.spread:
-            return []
-        place = names.index(self.problem.family.roughness)
-        if covariance[place, place] < 0.1**2:
-            return []
-        shift = covariance[place] / math.sqrt(covariance[place, place])
-        shift = shift[len(shift) - len(trial.position) :]
-        ends = (np.clip(trial.position + sign * shift, self.low, self.high) for sign in (-1, 1))
-        return [self.setting(position) for position in ends]
 
 
 def deviance(score: Score, variance: float) -> float:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,12 @@ def radius_parameter(spacing: float) -> Parameter:
     return log_parameter(2 * spacing, spacing / 10, max(10.0, 4 * spacing), pull=0.25)
 
 
+def _build(epsilon: float | None, poisson: float | None, values: Mapping[str, float]) -> Any:
+    radius = epsilon or math.exp(values["epsilon"])
+    kernel = ElasticKernel(radius, values["poisson"] if poisson is None else poisson)
+    return kernel, {"epsilon": (1.0, 0.0), "poisson": (0.0, 1.0)}
+
+
 def elastic_family(
     spacing: float, epsilon: float | None = None, poisson: float | None = 0.5
 ) -> Family:
@@ -31,13 +38,7 @@ def elastic_family(
         parameters["epsilon"] = radius_parameter(spacing)
     if poisson is None:
         parameters["poisson"] = Parameter(0.25, -1.0, 1.0, pull=0.5)
-
-    def build(values: Mapping[str, float]) -> Any:
-        radius = epsilon or math.exp(values["epsilon"])
-        kernel = ElasticKernel(radius, values["poisson"] if poisson is None else poisson)
-        return kernel, {"epsilon": (1.0, 0.0), "poisson": (0.0, 1.0)}
-
-    return Family(parameters, build, roughness="epsilon")
+    return Family(parameters, partial(_build, epsilon, poisson), roughness="epsilon")
 
 
 class ElasticVectorSpline(PlanarGridder):

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 from ..engine._likelihood import Family, Parameter, Variances
@@ -23,16 +24,18 @@ def log_parameter(start: float, low: float, high: float, pull: float) -> Paramet
     return Parameter(math.log(start), math.log(low), math.log(high), pull)
 
 
+def _build(
+    profile: str, dimensions: int, settings: Mapping[str, Any], values: Mapping[str, float]
+) -> Any:
+    shape, stretch = (math.exp(values[k]) if k in values else v for k, v in settings.items())
+    chain = {"shape": (1.0, 0.0), "vertical_scale": (0.0, 1.0)}
+    return RadialKernel(profile, shape, stretch, dimensions), chain
+
+
 def radial_family(
     profile: str, dimensions: int, shape: float | Parameter, vertical_scale: float | Parameter = 1.0
 ) -> Family:
     """Return the kernels of one profile. A ``Parameter`` is the logarithm of a free setting."""
     settings = {"shape": shape, "vertical_scale": vertical_scale}
-
-    def build(values: Mapping[str, float]) -> Any:
-        chosen: Any = [math.exp(values[k]) if k in values else v for k, v in settings.items()]
-        chain = {"shape": (1.0, 0.0), "vertical_scale": (0.0, 1.0)}
-        return RadialKernel(profile, chosen[0], chosen[1], dimensions), chain
-
     free = {name: value for name, value in settings.items() if isinstance(value, Parameter)}
-    return Family(free, build, roughness="shape")
+    return Family(free, partial(_build, profile, dimensions, settings), roughness="shape")
