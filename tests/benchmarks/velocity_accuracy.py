@@ -85,7 +85,7 @@ def calibration():
 
 
 def kenai():
-    """Leave-one-out RMS with the parameters from all stations, and from all but the one left out."""
+    """Leave-one-out RMS with parameters from all stations, and from all but the one left out."""
     field = yardstick.load_fields()["kenai"]
     points, data, weights = (
         np.transpose(x) for x in (field.coordinates, field.data, field.weights)

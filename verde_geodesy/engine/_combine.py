@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from .._checks import Array
 from ._system import Estimate, Field
@@ -47,7 +48,7 @@ class Turned:
 
     def _turn(self, estimate: Estimate) -> Estimate:
         vectors = estimate.mean.shape[1] // len(self.matrix)
-        return transform(estimate, np.kron(np.eye(vectors), self.matrix))
+        return transform(estimate, block_diag(*[self.matrix] * vectors))
 
     def predict(self, points: Array, functional: str = "value", errors: bool = False) -> Estimate:
         """Predict a functional of the original components."""

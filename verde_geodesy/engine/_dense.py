@@ -16,6 +16,7 @@ from scipy.linalg import lapack
 
 from .._checks import Array
 from ._blas import invert_lower, serial_blas, whiten
+from ._fastsum import fast_sum
 from ._system import MISSING, Estimate, NotDefiniteError, Score, System, solve_left_out
 from ._threads import compiled, in_blocks
 
@@ -96,7 +97,7 @@ class Factorisation:
         return projected
 
     def score(self, noise_slopes: Sequence[Array] | None = None) -> Score:
-        """Return the likelihood's parts; with the noise's derivatives, those of its gradient too."""
+        """Return the likelihood's parts; with the noise's derivatives, its gradient's too."""
         observed = self.system.noise.ravel() < MISSING
         log_determinant = (
             2 * np.log(self.factor.diagonal()).sum()
@@ -190,9 +191,8 @@ def weighted_sum(
 ) -> Array:
     """Return a functional of the solution at the points, as ``(n, rows)``."""
     kernel = system.kernel
-    signal = kernel.covariance(functional).sum(
-        kernel.locate(points), kernel.locate(system.points), weights
-    )
+    located, stations = kernel.locate(points), kernel.locate(system.points)
+    signal = fast_sum(kernel.covariance(functional), kernel.stretch(), located, stations, weights)
     return (signal + np.einsum("rnk,k->rn", system.trend(points, functional), coefficients)).T
 
 

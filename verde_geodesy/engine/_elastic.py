@@ -102,6 +102,9 @@ class ElasticKernel(Kernel):
     components = 2
     definite = False
 
+    def stretch(self) -> Array:
+        return np.eye(2)
+
     def _bind(self, pair: Any, rows: int) -> Pairwise:
         return Pairwise(pair, (float(self.poisson), float(self.epsilon) ** 2), rows, 2)
 

@@ -1,8 +1,8 @@
 """The ellipse of an anisotropic covariance, with any of its lengths and its azimuth unknown.
 
 With ``t = ln(major / minor)``, the search runs over the mean log length, ``t cos 2·azimuth`` and
-``t sin 2·azimuth``. These have no singularity at a circle, where the azimuth is undefined. If a part
-of the ellipse is fixed, it runs over what is left of the length, t and the azimuth.
+``t sin 2·azimuth``. These have no singularity at a circle, where the azimuth is undefined. If a
+part of the ellipse is fixed, it runs over what is left of the length, t and the azimuth.
 """
 
 import math

@@ -12,7 +12,7 @@ import numba
 import numpy as np
 
 #: Compiles a scalar function into its callers' loops.
-inlined: Callable[..., Any] = numba.njit(
+inlined: Callable[..., Any] = numba.njit(  # type: ignore[call-overload]
     forceinline=True, error_model="numpy", fastmath={"contract"}, no_cpython_wrapper=True
 )
 
@@ -30,7 +30,7 @@ _EXP_SERIES = tuple(1.0 / math.factorial(k) for k in range(13, -1, -1))
 
 @inlined
 def _polynomial(coefficients: tuple[float, ...], x: float) -> float:
-    """Evaluate an even number of coefficients, highest first, in pairs: a shorter chain is faster."""
+    """Evaluate an even number of coefficients, highest first, in pairs for a short chain."""
     square = x * x
     total = coefficients[0] * x + coefficients[1]
     for k in range(2, len(coefficients), 2):

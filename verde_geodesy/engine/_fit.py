@@ -37,9 +37,10 @@ _TOLERANCE = 2e-3
 class Fit:
     """A tuned and solved model.
 
-    ``inflation`` is the robust factor on each entry's noise. ``covariance`` is that of the estimates
-    in ``estimated``, on the scale of the search. ``at_bound`` names the family's parameters that
-    ended on a bound. ``objective`` is the tuning's, to compare models of the same stations.
+    ``inflation`` is the robust factor on each entry's noise. ``covariance`` is that of the
+    estimates in ``estimated``, on the scale of the search. ``at_bound`` names the family's
+    parameters that ended on a bound. ``objective`` is the tuning's, to compare models of the same
+    stations.
     """
 
     setting: Setting

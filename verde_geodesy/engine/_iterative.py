@@ -1,7 +1,7 @@
 """The whole of a large system by conjugate gradients, for kernels that do not screen.
 
 Vecchia's sparse factor of the inverse covariance is the preconditioner. The mean is that of the
-dense solver. Errors and leave-one-out residuals come from large patches, so errors are upper bounds.
+dense solver. Leave-one-out residuals and errors, which are upper bounds, come from large patches.
 """
 
 from dataclasses import replace

@@ -32,6 +32,14 @@ class Kernel(ABC):
         """Return Cartesian coordinates in which near points are the well correlated ones."""
         return points[:, :2]
 
+    def stretch(self) -> Array | None:
+        """Return a map of the step between located points under which the kernel is isotropic.
+
+        It allows far stations to be summed on a coarse grid. None, for a kernel that depends on
+        more than that step, keeps every sum pair by pair.
+        """
+        return None
+
     @abstractmethod
     def covariance(self, functional: str = "value") -> Pairwise:
         """Return the covariance of a functional at a point with the signal at a station."""

@@ -124,7 +124,8 @@ class Likelihood:
             "nugget": observed * problem.nugget_share * 1.0,
         }
         self._fixed = {name: getattr(variances, name) for name in self._shapes}
-        if set(self._fixed.values()) == {None} and np.allclose(*self._shapes.values(), rtol=1e-6):
+        alike = np.allclose(self._shapes["noise_scale"], self._shapes["nugget"], rtol=1e-6)
+        if alike and set(self._fixed.values()) == {None}:
             self._fixed["nugget"] = 0.0  # equal weights cannot tell the two terms apart
         if problem.extra_noise is not None:
             self._shapes["extra_noise"] = observed * problem.extra_noise

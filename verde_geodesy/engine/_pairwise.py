@@ -124,7 +124,8 @@ class Pairwise:
     def lanes(self, points: Array) -> Array:
         """Return the pairs ``j <= i`` within many small sets, which lie along the last axis.
 
-        ``points`` is ``(members, coordinates, sets)``; the result ``(pairs, rows * columns, sets)``.
+        ``points`` is ``(members, coordinates, sets)``. The result is
+        ``(pairs, rows * columns, sets)``.
         """
         members, _, sets = points.shape
         out = np.empty((members * (members + 1) // 2, self.rows * self.columns, sets))

@@ -93,6 +93,9 @@ class RadialKernel(Kernel):
     def space(self, points: Array) -> Array:
         return self.locate(points)[: self.dimensions].T
 
+    def stretch(self) -> Array:
+        return np.eye(3)
+
     def _bind(self, function: str, rows: int) -> Pairwise:
         constants = (float(self.shape) ** 2, float(self.vertical_scale))
         pair = _pair_functions(self.profile)[function]

@@ -99,6 +99,11 @@ class StationaryKernel(Kernel):
     profile: str
     metric: tuple[float, float, float]
 
+    def stretch(self) -> Array:
+        a, b, c = self.metric
+        values, axes = np.linalg.eigh([[a, b], [b, c]])
+        return (axes * np.sqrt(np.abs(values))).T
+
     def _bind(self, function: str, rows: int) -> Pairwise:
         pair = _pair_functions(self.profile)[function]
         return Pairwise(pair, self.metric, rows, variant=self.profile)

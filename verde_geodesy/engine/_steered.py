@@ -51,7 +51,7 @@ def _pair_functions(name: str) -> dict[str, Any]:
 
     @inlined
     def through_sigma(found: Any, a: Array, i: int, row: int) -> float:
-        """Return the part of a derivative that comes from the change of Σ, in ``a[row:row + 3]``."""
+        """Return the part of a derivative that is due to the change of Σ in ``a[row:row + 3]``."""
         level, slope, _, u, v, xx, xy, yy = found
         by_xx, by_xy, by_yy = a[row, i], a[row + 1, i], a[row + 2, i]
         own = (a[5, i] * by_xx - 2 * a[4, i] * by_xy + a[3, i] * by_yy) / a[_ROOT, i] ** 4

@@ -178,7 +178,7 @@ def vecchia_score(
         parts[part.start] = solver.score(sets[part], noise_slopes)
 
     in_blocks(add, len(sets), _SETS_PER_TASK)
-    return Score(*map(sum, zip(*(parts[start] for start in sorted(parts)), strict=True)))
+    return Score._make(map(sum, zip(*(parts[start] for start in sorted(parts)), strict=True)))
 
 
 def complete_score(system: System, layout: Layout) -> Score:

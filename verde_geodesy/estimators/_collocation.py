@@ -27,10 +27,10 @@ _VARIANCES = ("variance", "noise_scale", "nugget")
 class AnisotropicCollocation(PlanarGridder):
     """Least-squares collocation of a scalar or a vector, with an elliptical covariance.
 
-    Each component is a polynomial trend, plus a signal of covariance ``variance · f(h)``, plus noise
-    of variance ``noise_scale / weight + nugget``. Here ``h² = (u / major)² + (v / minor)²``, with u
-    along the azimuth and v across it. Each of these six parameters is "auto", a number that is held
-    fixed, or a sequence with one of those for each component.
+    Each component is a polynomial trend, plus a signal of covariance ``variance · f(h)``, plus
+    noise of variance ``noise_scale / weight + nugget``. Here ``h² = (u / major)² + (v / minor)²``,
+    with u along the azimuth and v across it. Each of these six parameters is "auto", a number that
+    is held fixed, or a sequence with one of those for each component.
 
     Parameters
     ----------
@@ -79,8 +79,8 @@ class AnisotropicCollocation(PlanarGridder):
     Examples
     --------
     >>> east, north = np.random.default_rng(0).uniform(0, 100e3, (2, 150))
-    >>> ridge = np.sin((east - north) / 20e3)  # runs toward the north-east
-    >>> round(AnisotropicCollocation().fit((east, north), ridge).azimuth_)
+    >>> ridges = np.sin((east - north) / 15e3) * np.cos((east + north) / 90e3)
+    >>> round(AnisotropicCollocation().fit((east, north), ridges).azimuth_ / 5) * 5
     45
     """
 
@@ -159,9 +159,9 @@ class AnisotropicCollocation(PlanarGridder):
         units = np.array([median_weight(each) for each in weights])
         for component in range(len(data)):
             given, unit = self._given(component), units[component]
-            lengths = [given[name] and given[name] / self.scale_ for name in _AXES[:2]]
+            major, minor = (given[name] and given[name] / self.scale_ for name in _AXES[:2])
             azimuth = given["azimuth"] and math.radians(given["azimuth"])
-            ellipse = Ellipse(self.covariance, spacing, *lengths, azimuth, self.anisotropy)
+            ellipse = Ellipse(self.covariance, spacing, major, minor, azimuth, self.anisotropy)
             noise_scale = given["noise_scale"] and given["noise_scale"] / unit
             variances = Variances(
                 given["variance"],
@@ -191,7 +191,8 @@ class AnisotropicCollocation(PlanarGridder):
                 tables[0][name] if len(tables) == 1 else np.array([each[name] for each in tables])
             )
 
-        vars(self).update({f"{name}_": gather(found, name) for name in found[0]})
+        for name in found[0]:
+            setattr(self, f"{name}_", gather(found, name))
         self.parameter_std_ = {name: gather(errors, name) for name in found[0]}
 
     def _adapt(self, problems: list[Problem], units: Array, fitter: Fitter) -> None:

@@ -19,8 +19,8 @@ from ._splines import SINGULAR_REMEDY, damped_variances, log_parameter, radial_f
 
 
 def radius_parameter(spacing: float) -> Parameter:
-    """Return the logarithm of a smoothing radius, with a weak prior near the station spacing."""
-    return log_parameter(2 * spacing, spacing / 10, max(10.0, 4 * spacing), pull=0.25)
+    """Return the logarithm of a smoothing radius, with a prior near the station spacing."""
+    return log_parameter(2 * spacing, spacing / 10, max(10.0, 4 * spacing), pull=1.0)
 
 
 def _build(epsilon: float | None, poisson: float | None, values: Mapping[str, float]) -> Any:
@@ -128,7 +128,7 @@ class ElasticVectorSpline(PlanarGridder):
         for rows, family, noise in parts:
             unit = median_weight(weights[rows])
             trend = Polynomial(degree, components=len(data[rows]))
-            variances = damped_variances(self.damping, noise)
+            variances = damped_variances(self.damping, noise, pull=0.1)
             problem = Problem(points, data[rows], weights[rows] / unit, trend, family, variances)
             self._fits.append(fitter.fit(problem, self.robust))
             _, system, variance, noise_scale, nugget = self._fits[-1].setting
@@ -145,6 +145,7 @@ class ElasticVectorSpline(PlanarGridder):
             )
         self._field = Stacked(self._fits, (2, 1)[: len(parts)])
         self.poisson_ = self._fits[0].setting.system.kernel.poisson  # type: ignore[attr-defined]
-        vars(self).update({f"{name}_": value for name, value in found[0].items()})
+        for name, value in found[0].items():
+            setattr(self, f"{name}_", value)
         if len(found) > 1:
             self.vertical_ = found[1]

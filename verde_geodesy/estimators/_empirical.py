@@ -37,8 +37,8 @@ def _default_width(points: Array, reach: float) -> float:
 
 def _bins(points: Array, residuals: Array, width: float, reach: float, directions: int) -> Bins:
     """Return the bins of pairs, after one that holds each station's product with itself."""
-    edges = width * np.arange(math.ceil(reach / width - 1e-9) + 1)
-    own = (len(points), np.mean(residuals**2), 0.0, 0.0)
+    edges: Any = width * np.arange(math.ceil(reach / width - 1e-9) + 1)
+    own: Any = (len(points), np.mean(residuals**2), 0.0, 0.0)
     pairs = bin_products(points, residuals, edges, directions)
     return Bins(*(np.insert(table, 0, first, 1) for table, first in zip(pairs, own, strict=True)))
 
@@ -158,7 +158,8 @@ def fit_empirical(
     def model(position: Array) -> tuple[Array, float]:
         kernel = family.build(dict(zip(family.parameters, position, strict=True)))[0]
         shape = kernel.covariance().table(lags, np.zeros((2, 1)))[0, :, 0]
-        share = (weight**2 * shape) @ observed / max((weight**2 * shape) @ shape, 1e-300)
+        weighted = weight**2 * shape
+        share = weighted @ observed / max(float(weighted @ shape), 1e-300)
         return shape, variance / total if variance else float(np.clip(share, 0.01, 0.99))
 
     def misfit(position: Array) -> Array:

@@ -36,10 +36,10 @@ def _diameter(points: Array) -> float:
 class ThinPlate3D(PlanarGridder):
     """Interpolate a scalar in three dimensions with a polyharmonic spline.
 
-    With ``ρ² = r² + (vertical_scale · Δheight)² + shape²`` and r the horizontal distance, the kernel
-    is ``ρ² ln ρ``, ``-ρ⁴ ln ρ`` or ``-ρ``. Settings that are "auto" are estimated by restricted
-    maximum likelihood, with weak priors that follow from the stations' layout. If height is absent
-    or does not vary, a warning says so and the fit is in two dimensions.
+    With ``ρ² = r² + (vertical_scale · Δheight)² + shape²`` and r the horizontal distance, the
+    kernel is ``ρ² ln ρ``, ``-ρ⁴ ln ρ`` or ``-ρ``. Settings that are "auto" are estimated by
+    restricted maximum likelihood, with weak priors that follow from the stations' layout. If height
+    is absent or does not vary, a warning says so and the fit is in two dimensions.
 
     Parameters
     ----------
@@ -113,8 +113,8 @@ class ThinPlate3D(PlanarGridder):
     def _choose_dimensions(self, stations: Array) -> int:
         if stations.shape[1] < 3:
             warn(
-                "The coordinates have no height, so the spline is fitted in 2-D. If a BlockReduce or "
-                "BlockMean comes first, pass it drop_coords=False to keep the height."
+                "The coordinates have no height, so the spline is fitted in 2-D. If a BlockReduce "
+                "or BlockMean comes first, pass it drop_coords=False to keep the height."
             )
         elif np.ptp(stations[:, 2]) <= 1e-12 * np.abs(stations[:, 2]).max():
             warn(f"The height does not vary (it is {stations[0, 2]:g}), so the fit is in 2-D.")
@@ -176,8 +176,8 @@ class ThinPlate3D(PlanarGridder):
     def _refuse_rough(self) -> None:
         if not self.shape_ and self.kernel != "fourth_order":
             raise InputError(
-                f"With shape=0 the {self.kernel} signal has no derivative, so a gradient's error is "
-                'infinite. Use a shape above 0, or "auto".'
+                f"With shape=0 the {self.kernel} signal has no derivative, so a gradient's error "
+                'is infinite. Use a shape above 0, or "auto".'
             )
 
     def grid(  # type: ignore[override]
