@@ -51,6 +51,13 @@ def check_integer(name: str, value: Any, low: int = 0, *, others: str = "") -> i
     raise InputError(f"{name}={value!r} is not valid. Use {wanted}.")
 
 
+def check_spacing(spacing: Any) -> list[float]:
+    """Return Verde's ``spacing``: one step, or the steps north and east."""
+    if np.size(spacing) not in (1, 2):
+        raise InputError(f"spacing={spacing!r} is not valid. Give one size, or (north, east).")
+    return [check_number("spacing", step, positive=True) for step in np.ravel(spacing).tolist()]
+
+
 def as_floats(name: str, values: Any) -> Array:
     """Return ``values`` as float64 with masked entries as NaN. It may be a view: never write."""
     if hasattr(values, "toarray"):
@@ -58,9 +65,11 @@ def as_floats(name: str, values: Any) -> Array:
     if isinstance(values, np.ma.MaskedArray):
         return np.where(np.ma.getmaskarray(values), np.nan, as_floats(name, values.data))
     try:
-        if hasattr(values, "isna"):  # pandas, whose nullable types hold pd.NA
-            values = values.to_numpy(na_value=np.nan) if values.isna().any(axis=None) else values
         array = np.asarray(values)
+        if array.dtype == object:  # pandas' nullable types hold pd.NA, which is no number
+            from pandas import isna
+
+            array = np.where(isna(array), np.nan, array)
         if array.dtype.kind not in "cmM":
             return array.astype(np.float64, copy=False)
     except ValueError as error:

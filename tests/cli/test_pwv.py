@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 from click.testing import CliRunner
+from workers import local_cluster
 
 from verde_geodesy import datasets, io, troposphere
 from verde_geodesy.cli._main import main
@@ -120,13 +121,11 @@ def test_refusals(run):
 
 
 def test_a_cluster_that_loses_a_worker_gives_the_serial_maps(run, monkeypatch):
-    distributed = pytest.importorskip("distributed")
     from verde_geodesy.cli import _pwv_epochs
 
     delays = [datasets.make_water_vapour(40, 8)[0]]
     serial, say = run(delays=delays)[1], _pwv_epochs.say
-    settings = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
-    with distributed.LocalCluster(n_workers=2, **settings) as cluster:
+    with local_cluster() as cluster:
 
         def say_and_kill(line):
             if line.startswith("2000-07-01 00"):

@@ -62,7 +62,8 @@ every_argument = pytest.mark.parametrize(
 
 
 def base(case, needed):
-    return case.make(**({needed: OTHERS[case][needed]} if needed else {}))
+    settings = {needed: OTHERS[case][needed]} if needed else {}
+    return case.make(**settings, **({"max_degree": None} if case is GEOID else {}))
 
 
 def rough(case):
@@ -75,6 +76,7 @@ def rough(case):
 
 def summary(model, X, y=None):
     """Reduce the field to one number. Lengths show in its slope, and control in the geoid."""
+    X = POINTS[:, : X.shape[1]]
     if hasattr(model, "transform"):
         return float(model.transform(X)[:, 0].sum())
     if hasattr(model, "control"):
@@ -84,7 +86,7 @@ def summary(model, X, y=None):
 
 @cache
 def baseline(case, needed):
-    return summary(base(case, needed).fit(case.X, rough(case), WEIGHTS), case.X[:9])
+    return summary(base(case, needed).fit(case.X, rough(case), WEIGHTS), case.X)
 
 
 @every_argument

@@ -244,10 +244,10 @@ def test_a_projected_grid_holds_the_field(case):
     grid = vd.project_grid(
         case.fitted.grid(REGION, (15, 15), **case.height)[name], PROJECTION, "cubic", False
     )
-    table = vd.grid_to_table(grid).dropna()
+    table = vd.grid_to_table(grid[2:-2, 2:-2])
     points = rows_of(*PROJECTION(table.easting, table.northing, inverse=True), case)
-    assert len(table) > 150 and "crs_wkt" not in grid.attrs
-    assert_same(table[name], case.fitted.predict(points).reshape(len(table), -1)[:, 0], atol=0.2)
+    assert "crs_wkt" not in grid.attrs
+    assert_same(table[name], case.fitted.predict(points).reshape(len(table), -1)[:, 0], atol=0.02)
 
 
 def test_ours_can_be_the_method_that_projects_a_grid():

@@ -7,7 +7,7 @@ import numpy as np
 import verde as vd
 from sklearn.model_selection import BaseCrossValidator
 
-from .._checks import Array, check_integer, check_number
+from .._checks import Array, check_integer, check_spacing
 from .._errors import InputError
 from .._memory import require_memory
 from ..geometry._plane import Plane
@@ -79,9 +79,7 @@ class SpatialKFold(BaseCrossValidator):
     def split(self, X: Any, y: Any = None, groups: Any = None) -> Iterator[tuple[Any, Any]]:
         """Yield the rows to train on and the rows to test on. ``y`` and ``groups`` are ignored."""
         count, points = self.get_n_splits(), _horizontal(X)
-        steps = [check_number("spacing", step, positive=True) for step in np.ravel(self.spacing)]
-        if len(steps) not in (1, 2):
-            raise InputError(f"spacing={self.spacing!r} is not valid. Give one size, or two.")
+        steps = check_spacing(self.spacing)
         if len(points) < count:
             raise InputError(f"{len(points)} station(s) cannot fill n_splits={count} folds.")
         if (reference := Reference.read(self.crs)) is not None:

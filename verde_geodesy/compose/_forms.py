@@ -17,12 +17,13 @@ class Coordinates:
     """Points as an ``(n, d)`` array of east, north and maybe height, with the form they came in.
 
     ``shape`` is that of each array of Verde's form, and None for scikit-learn's. ``names`` are a
-    DataFrame's columns as given.
+    DataFrame's columns as given, and ``dims`` the dimensions of xarray's arrays.
     """
 
     points: Array
     shape: tuple[int, ...] | None = None
     names: tuple[Any, ...] | None = None
+    dims: tuple[Any, ...] = ()
 
     def restore(self, values: Array) -> Any:
         """Return ``(n, components)`` values in this form: no component axis for a scalar."""
@@ -58,14 +59,19 @@ def _names(parts: Any) -> list[Any]:
     return [getattr(part, "name", None) for part in parts]
 
 
-def _stack(name: str, parts: Any) -> tuple[Array, tuple[int, ...]]:
+def _dims(parts: Any) -> tuple[Any, ...]:
+    return next((tuple(part.dims) for part in parts if getattr(part, "dims", ())), ())
+
+
+def _along(dims: tuple[Any, ...], values: Any) -> Any:
+    """Return an xarray with these dimensions in this order, and anything else as it is."""
+    same = dims and set(getattr(values, "dims", ())) == set(dims)
+    return values.transpose(*dims) if same else values
+
+
+def _stack(name: str, parts: Any, dims: tuple[Any, ...] = ()) -> tuple[Array, tuple[int, ...]]:
     """Return a tuple's arrays as the rows of one, with the shape that they share."""
-    dims = getattr(parts[0], "dims", ())
-    parts = [
-        part.transpose(*dims) if dims and set(getattr(part, "dims", ())) == set(dims) else part
-        for part in parts
-    ]
-    arrays = [as_floats(name, part) for part in parts]
+    arrays = [as_floats(name, _along(dims or _dims(parts), part)) for part in parts]
     shapes = [array.shape for array in arrays]
     if len(set(shapes) - {()}) > 1:
         raise InputError(f"The arrays of {name} have the shapes {shapes}. Give them all one shape.")
@@ -85,7 +91,7 @@ def read_coordinates(X: Any, *, gaps: bool = False) -> Coordinates:
             raise InputError(f"The coordinates hold {len(X)} array(s). {wanted}")
         refuse_swapped_coordinates(_names(X))
         rows, shape = _stack("coordinates", X[:3])
-        coordinates = Coordinates(np.ascontiguousarray(rows.T), shape)
+        coordinates = Coordinates(np.ascontiguousarray(rows.T), shape, dims=_dims(X[:3]))
     else:
         points = as_floats("X", X)
         if points.ndim != 2:
@@ -111,10 +117,10 @@ def read_values(name: str, values: Any, coordinates: Coordinates) -> Array:
     count = len(coordinates.points)
     if _is_tuple(values) and len(values) and np.ndim(values[0]):
         refuse_swapped_components(name, _names(values))
-        rows, shape = _stack(name, values)
+        rows, shape = _stack(name, values, coordinates.dims)
     else:
         refuse_swapped_components(name, list(getattr(values, "columns", ())))
-        array = as_floats(name, values)
+        array = as_floats(name, _along(coordinates.dims, values))
         columns = array.ndim == 2 and array.shape != coordinates.shape and len(array) == count
         rows, shape = (array.T, (count,)) if columns else (array.reshape(1, -1), array.shape)
     if shape not in (coordinates.shape, (count,)):

@@ -1,13 +1,15 @@
 """What every estimator shares: the two input forms, scoring and prediction in blocks."""
 
+import warnings
 from collections.abc import Callable
 from typing import Any, ClassVar, Self
 
 import numpy as np
 from sklearn.base import RegressorMixin
+from sklearn.exceptions import DataConversionWarning
 from sklearn.metrics import r2_score
 
-from .._checks import Array
+from .._checks import Array, check_latitude
 from .._errors import InputError
 from ..compose._columns import read_like_fitted, remember_columns
 from ..compose._forms import Coordinates, Observations, read_observations
@@ -79,6 +81,10 @@ class Gridder(RegressorMixin, Gridding):
                 f"{counts}. Give vectors as a tuple (east, north) or as columns; fit one scalar "
                 "estimator to each with verde.Vector."
             )
+        column = observations.coordinates.shape is None and getattr(y, "ndim", 1) == 2
+        if column and self._component_counts == (1,):
+            message = "A column-vector y was passed when a 1d array was expected. Use y.squeeze()."
+            warnings.warn(message, DataConversionWarning, stacklevel=2)
         self._reference = Reference.read(self._crs())
         self._observations = observations
         self._take_stations(observations.coordinates.points[observations.weights.any(axis=0)])
@@ -98,15 +104,22 @@ class Gridder(RegressorMixin, Gridding):
     def _read_points(self, X: Any) -> Coordinates:
         return read_like_fitted(self, X)
 
-    def _at_points(self, function: Callable[[Array], Array], points: Array) -> Array:
-        """Apply a function of finite points block by block; other points get NaN."""
+    def _finite_rows(self, points: Array) -> Any:
+        """Check prediction points, and return the rows of those without a gap."""
         needed = self._needed_coordinates()
         if points.shape[1] < needed:
             raise InputError(
                 f"{type(self).__name__} needs the height of each point. Pass (easting, northing, "
                 "height); for a grid or profile, pass extra_coords=height."
             )
-        rows = np.flatnonzero(np.isfinite(points[:, :needed]).all(axis=1))
+        finite = np.isfinite(points[:, :needed]).all(axis=1)
+        if self._in_degrees():
+            check_latitude(np.where(finite, points[:, 1], 0.0))
+        return np.flatnonzero(finite)
+
+    def _at_points(self, function: Callable[[Array], Array], points: Array) -> Array:
+        """Apply a function of finite points block by block; other points get NaN."""
+        rows = self._finite_rows(points)
         first = function(points[rows[:POINTS_PER_BLOCK]] if rows.size else self._stations[:1])
         out = np.full((len(points), *first.shape[1:]), np.nan)
         for start in range(0, rows.size, POINTS_PER_BLOCK):

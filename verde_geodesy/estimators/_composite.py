@@ -1,8 +1,6 @@
 """Values, derivatives and errors of any gridder: ours, Verde's, or a Chain or Vector of them."""
 
 import math
-import os
-import threading
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +9,7 @@ import verde as vd
 
 from .._checks import Array
 from .._errors import InputError
+from ..compose._turns import taking_turns
 from ..engine._combine import transform
 from ..engine._system import Estimate
 from ..geometry._reference import Reference
@@ -22,15 +21,10 @@ from ._probabilistic import ProbabilisticGridder
 #: truncation costs a millionth of the slope of a 30 km feature, and rounding stays below that.
 _STEP = 3e-5
 
-# Verde's loops use numba's threading layer, which may abort if two threads enter it at once.
-_turns = {"lock": threading.RLock()}
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=lambda: _turns.update(lock=threading.RLock()))
-
 
 def _predict(gridder: Any, points: Array, **options: Any) -> Array:
     """Return a column for each component that a gridder predicts."""
-    with _turns["lock"]:
+    with taking_turns(gridder):
         predicted = gridder.predict(tuple(np.array(points.T, order="C")), **options)
     return np.asarray(predicted, dtype=float).reshape(-1, len(points)).T
 

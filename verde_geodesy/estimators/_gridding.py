@@ -1,6 +1,7 @@
 """Grids, profiles and scatters with Verde's signatures, evaluated in blocks or lazily on Dask."""
 
 from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass
 from typing import Any
 
@@ -60,6 +61,9 @@ class Gridding(vd.base.BaseGridder):
     _stations: Array
 
     def _layers(self, return_std: bool) -> Layers:
+        raise NotImplementedError
+
+    def _finite_rows(self, points: Array) -> Any:
         raise NotImplementedError
 
     def _at_points(self, function: Callable[[Array], Array], points: Array) -> Array:
@@ -129,7 +133,8 @@ class Gridding(vd.base.BaseGridder):
         max_distance : float, optional
             Nodes farther than this from every station are NaN. Metres, if there is a ``crs``.
         chunks : int, (int, int), dict or "auto", optional
-            Return a lazy grid backed by Dask, in chunks of this many nodes a side.
+            Return a lazy grid backed by Dask, in chunks of this many nodes a side. It keeps the
+            present fit.
         **kwargs
             ``extra_coords``, ``adjust`` and ``pixel_register`` of :func:`verde.grid_coordinates`.
 
@@ -138,11 +143,12 @@ class Gridding(vd.base.BaseGridder):
         xarray.Dataset
         """
         check_is_fitted(self)
-        layers = self._layers(return_std)
+        model = copy(self)  # a lazy grid must outlive a later fit
+        layers = model._layers(return_std)
         if coordinates is None:
             region = self._region(region, projection)
         nodes = make_nodes(region, shape, spacing, coordinates, **kwargs)
-        return self._grid(layers, nodes, dims, data_names, projection, max_distance, chunks)
+        return model._grid(layers, nodes, dims, data_names, projection, max_distance, chunks)
 
     def _grid(
         self,
@@ -169,7 +175,7 @@ class Gridding(vd.base.BaseGridder):
         if chunks is None:
             rows, columns = nodes.shape
             require_memory(
-                8.0 * len(variables) * rows * columns,
+                8.0 * (len(variables) + len(nodes.extra)) * rows * columns,
                 f"A grid of {rows:,} x {columns:,} nodes",
                 "Use a coarser spacing, or pass chunks= and write the lazy grid to a file.",
             )
@@ -177,6 +183,7 @@ class Gridding(vd.base.BaseGridder):
             for north, east in nodes.tiles(POINTS_PER_BLOCK):
                 values[:, north, east] = tile(nodes.cut(north, east))
         else:
+            self._finite_rows(_project(nodes.cut(slice(1), slice(1)).points(), projection))
             values = lazy_layers(tile, nodes, len(variables), chunks, dims)
         return self._label(values, variables, nodes, dims, projection)
 
@@ -192,9 +199,10 @@ class Gridding(vd.base.BaseGridder):
             north, east = axes.get("Y", {}), axes.get("X", {})
         coords = {dims[0]: (dims[0], nodes.north, north), dims[1]: (dims[1], nodes.east, east)}
         names = self._get_extra_coords_names((None, None, *nodes.extra))
-        coords.update(
-            {name: (dims, extra, {}) for name, extra in zip(names, nodes.extra, strict=True)}
-        )
+        for name, extra in zip(names, nodes.extra, strict=True):
+            # A constant is as lazy as the values.
+            spread = extra if extra.ndim else np.full_like(values[0], float(extra))
+            coords[name] = (dims, spread, {})
         arrays = {
             name: (dims, values[place], {**attributes, **shared})
             for place, (name, attributes) in enumerate(variables.items())

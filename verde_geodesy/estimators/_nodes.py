@@ -11,7 +11,7 @@ import numpy as np
 import verde as vd
 import xarray as xr
 
-from .._checks import Array, as_floats, check_integer, check_number
+from .._checks import Array, as_floats, check_integer, check_spacing
 from .._errors import InputError
 from .._memory import require_memory
 from ..compose._names import coordinate_order
@@ -22,7 +22,7 @@ _DEFAULT_CHUNK = 512
 
 @dataclass(frozen=True)
 class Nodes:
-    """Two axes, and any further coordinates (the height first) as ``(north, east)`` arrays."""
+    """Two axes, and any further coordinates (the height first): 0-D or ``(north, east)``."""
 
     east: Array
     north: Array
@@ -40,7 +40,7 @@ class Nodes:
 
     def cut(self, north: slice, east: slice) -> "Nodes":
         """Return a tile."""
-        extra = tuple(values[north, east] for values in self.extra)
+        extra = tuple(values[north, east] if values.ndim else values for values in self.extra)
         return Nodes(self.east[east], self.north[north], extra)
 
     def tiles(self, most: int) -> list[tuple[slice, slice]]:
@@ -62,7 +62,7 @@ def _given_nodes(coordinates: Any) -> Nodes:
             f"coordinates of the shapes {[np.shape(part) for part in coordinates]} are not a grid. "
             "Give east and north as 1-D axes or as a meshgrid, and heights as (north, east)."
         )
-    return Nodes(east, north, tuple(np.broadcast_to(part, shape) for part in extra))
+    return Nodes(east, north, tuple(extra))
 
 
 def make_nodes(
@@ -77,12 +77,16 @@ def make_nodes(
     sides = np.array([region[3] - region[2], region[1] - region[0]])
     if shape is None and spacing is None:
         spacing = sides.max() / _DEFAULT_NODES or 1.0
-    if spacing is not None:
-        steps = [check_number("spacing", step, positive=True) for step in np.ravel(spacing)]
-        work = f"A grid with spacing={spacing!r}"
-        require_memory(100 * sides.max() / min(steps), work, "Use a coarser spacing.")
+    if shape is None:
+        work, longest = f"spacing={spacing!r}", (sides / check_spacing(spacing)).max()
+    elif spacing is not None:
+        raise InputError(f"shape={shape!r} conflicts with spacing={spacing!r}. Give only one.")
+    elif np.shape(shape) != (2,):
+        raise InputError(f"shape={shape!r} is not valid. Give the nodes as (north, east).")
     else:
-        shape = [check_integer("shape", count, 1) for count in np.ravel(shape)]
+        shape = [check_integer("shape", count, 1) for count in shape]
+        work, longest = f"shape={shape}", max(shape)
+    require_memory(100 * longest, f"A grid with {work}", "Use a coarser spacing.")
     axes = vd.grid_coordinates(region, shape=shape, spacing=spacing, meshgrid=False, **kwargs)
     return _given_nodes((*axes, *extra))
 

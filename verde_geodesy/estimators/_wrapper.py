@@ -14,6 +14,7 @@ from .._checks import Array
 from .._errors import InputError, warn
 from ..compose._forms import Observations
 from ..compose._parts import nested_params, set_nested_param, walk
+from ..compose._turns import taking_turns
 from ..engine._system import Estimate, standard_deviation
 from ..geometry._reference import Reference
 from ..geometry._region import bounding_region
@@ -98,6 +99,12 @@ def _warn_of_truncated_trends(gridder: Any, stations: Array) -> None:
             )
 
 
+def _own_crs(part: Any) -> Any:
+    """Return the CRS that a gridder states or implies, apart from those of any inside it."""
+    implies = isinstance(part, Gridder) and not isinstance(part, Wrapper)
+    return part._crs() if implies else getattr(part, "crs", None)
+
+
 class Wrapper(Gridder):
     """A subclass's ``_fit`` calls ``_fit_gridder``, which sets ``gridder_``."""
 
@@ -125,16 +132,16 @@ class Wrapper(Gridder):
 
     def _crs(self) -> Any:
         """Return the one CRS on which this estimator and all the gridders in it agree."""
-        stated = [part for part in walk(self) if getattr(part, "crs", None) is not None]
-        systems: list[Any] = [Reference.read(part.crs) for part in stated]
-        for part, system in zip(stated, systems, strict=True):
+        stated = [(type(part).__name__, _own_crs(part)) for part in walk(self)]
+        stated = [(name, crs) for name, crs in stated if crs is not None]
+        systems: list[Any] = [Reference.read(crs) for _, crs in stated]
+        for (name, crs), system in zip(stated, systems, strict=True):
             if not system.crs.equals(systems[0].crs, ignore_axis_order=True):
                 raise InputError(
-                    f"{type(stated[0]).__name__} has crs={stated[0].crs!r}, in conflict with "
-                    f"crs={part.crs!r} of {type(part).__name__}. Both see the same coordinates: "
-                    "give one crs."
+                    f"{stated[0][0]} has crs={stated[0][1]!r}, in conflict with crs={crs!r} of "
+                    f"{name}. Both see the same coordinates: give one crs."
                 )
-        return stated[0].crs if stated else None
+        return stated[0][1] if stated else None
 
     def _needed_coordinates(self) -> int:
         ours = [part for part in walk(self.gridder_) if isinstance(part, Gridder)]
@@ -166,7 +173,8 @@ class Wrapper(Gridder):
         weights = as_tuple(observations.weights) if observations.weighted else None
         with _cloning(gridder):
             fitted = clone(gridder)
-        fitted.fit(as_tuple(points.T), as_tuple(data), weights)
+        with taking_turns(fitted):
+            fitted.fit(as_tuple(points.T), as_tuple(data), weights)
         _warn_of_truncated_trends(fitted, points)
         self.gridder_ = fitted
 
