@@ -6,6 +6,7 @@ outputs have no fetch function.
 """
 
 import os
+import resource
 import sys
 import time
 import warnings
@@ -14,10 +15,12 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyproj
 import verde as vd
 
 from verde_geodesy import GeodesyWarning, GeoidLSC, datasets, io
 from verde_geodesy.gravity import ResidualTerrain, TscherningRapp
+from verde_geodesy.gravity._fields import FIELDS
 
 FOLDER = Path(os.environ["VERDE_GEODESY_DATA"]) / "geoid"
 MODELS = {"EGM96": "egm96", "EGM2008": "egm2008_360"}
@@ -44,6 +47,10 @@ def show(label, *values):
     print(f"{label:<44}" + "".join(f"{value:9.2f}" for value in values), flush=True)
 
 
+def rms(values):
+    return np.sqrt(np.mean(np.square(values)))
+
+
 def fit(area, name, rows=slice(None), radius=None, same_masses=False, **options):
     radius = radius or {"new_mexico": 99e3, "auvergne": 200e3}[area]
     options.setdefault(
@@ -57,7 +64,7 @@ def fit(area, name, rows=slice(None), radius=None, same_masses=False, **options)
 def misfit(area, geoid, field="height_anomaly"):
     """Return the standard deviation in cm. Auvergne's one column is compared with both fields."""
     control = fetch(f"{area}_control")
-    return 100 * np.std(control.get(field, control.geoid) - geoid.predict(at(control), field))
+    return 100 * np.std(control.get(field, control.iloc[:, -1]) - geoid.predict(at(control), field))
 
 
 def new_mexico(**options):
@@ -98,6 +105,35 @@ def pieces():
     print(f"COVFIT: {np.abs(values - [840.7259, 646.3840, -20.0794]).max():.1e} mGal^2")
 
 
+def point_masses():
+    """The truth's std, the RMS error, and the percentage within 1.96 std, at 1,000 new points."""
+    data, truth = datasets.make_geoid(), datasets.make_geoid(1000, random_state=1)
+    geoid = GeoidLSC(covariance=TscherningRapp(max_degree=360))
+    geoid.fit(at(data), data.gravity_anomaly, data["std"] ** -2)
+    for field, (unit, _) in FIELDS.items():
+        (values, std), true = geoid.predict(at(truth), field, True), truth[f"true_{field}"]
+        scale, unit = (100, "cm") if unit == "m" else (1, unit)
+        covered = 100 * np.mean(np.abs(values - true) < 1.96 * std)
+        show(f"{field} ({unit})", scale * true.std(), scale * rms(values - true), covered)
+
+
+def solvers():
+    """New Mexico with EGM2008 and a fifth of the stations held out: dense, then vecchia."""
+    gravity, control = fetch("new_mexico_gravity"), fetch("new_mexico_control")
+    held = gravity.sample(frac=0.2, random_state=0)
+    kept = ~gravity.index.isin(held.index)
+    fits = [fit("new_mexico", "EGM2008", kept, solver=name) for name in ("dense", "vecchia")]
+    for label, measure in {
+        "held-out anomalies (mGal)": lambda g: rms(held.gravity_anomaly - g.predict(at(held))),
+        "their mean std": lambda g: g.predict(at(held), return_std=True)[1].mean(),
+        "leave-one-out": lambda g: rms(g.loo_residuals_),
+        "height anomaly (cm)": lambda g: misfit("new_mexico", g),
+        "its mean std": lambda g: 100 * g.predict(at(control), "height_anomaly", True)[1].mean(),
+        "log likelihood": lambda g: g.log_likelihood_,
+    }.items():
+        show(label, *map(measure, fits))
+
+
 def gravity_alone():
     """New Mexico, with EGM96 and with EGM2008 (cm; arcseconds for deflections)."""
     control, stars = fetch("new_mexico_control"), fetch("new_mexico_deflections")
@@ -110,6 +146,10 @@ def gravity_alone():
         for label, sources in (("model alone", map(model, MODELS)), ("ours", fits)):
             errors = [stars[field] - source.predict(at(stars), field) for source in sources]
             show(f"{field}, {label}: std, then mean", *np.std(errors, 1), *np.mean(errors, 1))
+    from_nad27 = pyproj.Transformer.from_pipeline("EPSG:1173")  # three translations, no grid
+    latitude, longitude = from_nad27.transform(stars.latitude, stars.longitude)
+    shift = latitude - stars.latitude, (longitude - stars.longitude) * np.cos(np.radians(latitude))
+    show("north and east means that NAD27 would give", *3600 * np.mean(shift, axis=1))
     show("gravity, leave-one-out (mGal)", *(np.std(geoid.loo_residuals_) for geoid in fits))
     show("the same over its std", *(np.std(g.loo_residuals_ / g.loo_std_) for g in fits))
     show("no terrain", *new_mexico(terrain=None))
@@ -137,7 +177,7 @@ def margin_and_density():
             at(control)[:2],
             margin,
             at(gravity)[:2],
-            lambda x, y: (111.2 * np.cos(np.radians(33)) * x, 111.2 * y),
+            projection=lambda x, y: (111.2 * np.cos(np.radians(33)) * x, 111.2 * y),
         )
         show(f"within {margin} km of a control point", *measure(near))
     for minutes in (5, 7.5, 10, 15):
@@ -164,9 +204,7 @@ def control_uses():
                     fit(area, n, rows, None, same, control=control, control_use=use) for n in names
                 )
                 errors = np.concatenate([(g.control_fit_, g.control_residuals_) for g in fits])
-                show(
-                    f"{area}, same_masses={same}, {use}", *100 * np.sqrt(np.mean(errors**2, axis=1))
-                )
+                show(f"{area}, same_masses={same}, {use}", *map(rms, 100 * errors))
 
 
 def auvergne():
@@ -177,15 +215,14 @@ def auvergne():
     theirs = theirs.interp(
         y=("p", control.latitude.to_numpy()), x=("p", control.longitude.to_numpy())
     )
-    show("CSHSOFT", 100 * np.std(control.geoid - theirs.to_numpy()))
+    show("CSHSOFT", 100 * np.std(control.iloc[:, -1] - theirs.to_numpy()))
     alone = model("EGM2008").predict((*at(control)[:2], 0), "height_anomaly")
-    show("model alone", 100 * np.std(control.geoid - alone))
+    show("model alone", 100 * np.std(control.iloc[:, -1] - alone))
     for label, options in (
         ("every third node", {"rows": every_third()}),
         ("the same, from the second row and column", {"rows": every_third(1, 1)}),
         ("the same, from the third", {"rows": every_third(2, 2)}),
         ("all 60,000", {}),
-        ("all 60,000, same_masses", {"same_masses": True}),
     ):
         start = time.perf_counter()
         geoid = fit("auvergne", "EGM2008", **options)
@@ -194,9 +231,19 @@ def auvergne():
     start = time.perf_counter()
     geoid.grid((1.5, 4.5, 45, 47), shape=(250, 400))
     show("its three fields at 100,000 nodes (s)", time.perf_counter() - start)
+    show("peak memory on Linux (GB)", resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6)
 
 
-PARTS = (pieces, gravity_alone, terrain_radius, margin_and_density, control_uses, auvergne)
+PARTS = (
+    pieces,
+    point_masses,
+    solvers,
+    gravity_alone,
+    terrain_radius,
+    margin_and_density,
+    control_uses,
+    auvergne,
+)
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", GeodesyWarning)

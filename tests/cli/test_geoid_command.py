@@ -8,7 +8,7 @@ import xarray as xr
 from click.testing import CliRunner
 from gravity_samples import grid, random_model
 from matplotlib.figure import Figure
-from numpy.testing import assert_allclose
+from numpy.testing import assert_allclose, assert_array_equal
 
 from verde_geodesy import GeoidLSC, io
 from verde_geodesy.cli import _geoid_report, _geoid_run
@@ -84,13 +84,13 @@ def test_options_reach_the_library(files):
     result = run(
         f"{FULL} --control control.csv --control-use joint --reference 0.4 --inner-radius 5 "
         "--outer-radius 20 --density 2400 --same-masses --tide-system zero_tide --ellipsoid wgs84 "
-        "--reject 3 --robust --error-variances toy.edg"
+        "--reject 3 --robust --error-variances toy.edg --covariance empirical"
     )
     expected = library(
         gravity,
         MODEL.to_tide_system("zero_tide"),
         terrain=ResidualTerrain(dem, 0.4, 5e3, 20e3, 2400, same_masses=True),
-        covariance=TscherningRapp(error_variances=np.full(29, 0.1)),
+        covariance=TscherningRapp(error_variances=np.full(29, 0.1), method="empirical"),
         control=control,
         control_use="joint",
         ellipsoid="WGS84",
@@ -141,16 +141,20 @@ def test_heights_from_the_dem_region_and_margin(files):
     assert "geoid_std" not in pd.read_csv("out.csv")
 
 
-def test_a_cluster_gives_the_same(monkeypatch):
+def test_a_cluster_of_processes_gives_the_same(files, monkeypatch):
     distributed = pytest.importorskip("distributed")
     monkeypatch.setattr(_geoid_run, "_POINTS_PER_TASK", 40)
-    run(f"{FULL} -o here.nc")
-    local = {"host": "127.0.0.1", "protocol": "tcp", "processes": False}
-    local |= dict.fromkeys(["dashboard_address", "worker_dashboard_address"], "127.0.0.1:0")
-    with distributed.LocalCluster(n_workers=1, threads_per_worker=1, **local) as cluster:
-        run(f"{FULL} -o there.nc --scheduler {cluster.scheduler_address}")
+    arguments = f"{FULL} --control control.csv --control-use joint"
+    points, dem = tuple(files[0][AXES].T.to_numpy()), files[2]
+    run(f"{arguments} -o here.nc")
+    local = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
+    with distributed.LocalCluster(n_workers=2, processes=True, **local) as cluster:
+        run(f"{arguments} -o there.nc --scheduler {cluster.scheduler_address}")
         assert "sum_part" in cluster.scheduler.task_prefixes
-    xr.testing.assert_allclose(xr.load_dataset("here.nc"), xr.load_dataset("there.nc"))
+        with distributed.Client(cluster):
+            spread = ResidualTerrain(dem, chunks=10).predict(points, "deflection_east")
+    assert_array_equal(spread, ResidualTerrain(dem).predict(points, "deflection_east"))
+    xr.testing.assert_allclose(xr.load_dataset("here.nc"), xr.load_dataset("there.nc"), rtol=1e-9)
 
 
 @pytest.mark.parametrize(

@@ -17,7 +17,7 @@ from sklearn.model_selection import GridSearchCV
 
 from verde_geodesy import GeodesyWarning, GeoidLSC, InputError
 from verde_geodesy.datasets import make_geoid
-from verde_geodesy.estimators import _geoid_control
+from verde_geodesy.estimators import _geoid_datum
 from verde_geodesy.gravity import ResidualTerrain, TscherningRapp
 from verde_geodesy.gravity._fields import FIELDS
 
@@ -271,13 +271,37 @@ def test_blunders(options):
 
 
 def test_vecchia_gives_the_dense_field(monkeypatch):
-    monkeypatch.setattr(_geoid_control, "_MOST_STATIONS", 400)
+    monkeypatch.setattr(_geoid_datum, "_MOST_STATIONS", 400)
     dense, large = (fit(DATA, solver=name, control=control()) for name in ("dense", "vecchia"))
-    for field, tolerance in (("geoid", 1e-4), ("gravity_anomaly", 1e-2)):
-        (exact, least), (values, std) = (g.predict(at(TRUTH), field, True) for g in (dense, large))
+    for method, arguments, tolerance in (
+        ("predict", ["geoid"], 1e-4),
+        ("predict", [], 1e-2),
+        ("predict_gradient", [], 1e-5),
+    ):
+        (exact, least), (values, std) = (
+            getattr(geoid, method)(at(TRUTH), *arguments, return_std=True)
+            for geoid in (dense, large)
+        )
         assert_allclose(values, exact, atol=tolerance)
-        assert 0.99 < (std / least).min() <= np.median(std / least) < 1.3
+        assert 0.99 < np.divide(std, least).min() <= np.median(np.divide(std, least)) < 1.3
     assert_allclose(large.loo_residuals_, dense.loo_residuals_, atol=0.05)
+    assert_allclose(large.loo_std_, dense.loo_std_, rtol=0.01)
+    assert large.log_likelihood_ == pytest.approx(dense.log_likelihood_, rel=0.01)
+
+
+def test_vecchia_tunes_itself_as_well_as_dense(tuned):
+    large = fit(DATA, DATA["std"] ** -2, covariance=LOCAL, nugget="auto", solver="vecchia")
+    for field in ("gravity_anomaly", "deflection_north", "deflection_east"):
+        errors = [rms(g.predict(at(TRUTH), field) - TRUTH[f"true_{field}"]) for g in (large, tuned)]
+        assert errors[0] < 1.02 * errors[1]
+
+
+def test_empirical_fit_takes_the_covariance_s_own_degree():
+    geoid = fit(DATA, covariance=clone(LOCAL).set_params(method="empirical", error_scale=0))
+    assert (geoid.covariance_.max_degree, geoid.covariance_.error_scale) == (360, 0)
+    assert geoid.variance_ == pytest.approx(rms(DATA.gravity_anomaly) ** 2, rel=0.15)
+    by_likelihood = fit(DATA, covariance=clone(LOCAL).set_params(error_scale=0))
+    assert geoid.log_likelihood_ < by_likelihood.log_likelihood_
 
 
 def test_repeated_rows_zero_weights_and_types():
@@ -396,6 +420,7 @@ def test_ellipsoid_sets_the_degree_zero_term():
         (FEW, {"terrain": "dem.nc"}, "read_grid"),
         (FEW, {"terrain": grid(np.zeros((5, 5)))}, "None of the points lies on the DEM"),
         (FEW, {"covariance": "gauss"}, "covariance='gauss'"),
+        (FEW, {"covariance": TscherningRapp(method="ml")}, "method='ml'"),
         (FEW, {"reject": 0}, "reject=0"),
         (FEW, {"control_use": "joint"}, "needs control points"),
         (FEW, {"control": control(3), "control_use": "tune"}, "4 or more"),
@@ -404,7 +429,7 @@ def test_ellipsoid_sets_the_degree_zero_term():
         (FEW, {"control": control().assign(std=0.0)}, "std is not above 0"),
         (FEW, {"control": control().assign(longitude=3.0)}, "No control point"),
     ],
-    ids=range(19),
+    ids=range(20),
 )
 def test_refusals(data, options, message):
     with pytest.raises(InputError, match=message):

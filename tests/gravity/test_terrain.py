@@ -173,7 +173,7 @@ def test_dask_clone_and_pickle_give_the_same(hills):
     with dask.callbacks.Callback(pretask=lambda key, *_: tasks.append(str(key))):
         assert_array_equal(clone(terrain).set_params(chunks=5).predict(points), expected)
     assert sum("sum_part" in key for key in tasks) == 3
-    assert repr(terrain).startswith("ResidualTerrain(dem=<121 x 121 grid>, reference=0.5,")
+    assert repr(terrain) == "ResidualTerrain(dem=<121 x 121 DataArray>, density=2500)"
 
 
 @pytest.mark.filterwarnings("ignore:.*more grids")

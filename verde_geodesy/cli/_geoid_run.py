@@ -35,12 +35,7 @@ def run(options: dict[str, Any]) -> None:
     source, stations, estimator = _example() if settings.gravity is None else _read(settings)
     for name in ("control_use", "reject", "robust", "ellipsoid"):
         setattr(estimator, name, options[name])
-    if settings.covariance == "empirical":
-        if estimator.covariance != "reml":
-            raise InputError(
-                "--covariance empirical goes with neither --example nor a table of errors."
-            )
-        estimator.covariance = "empirical"
+    estimator.covariance.method = settings.covariance
     region = None if settings.margin is None else settings.region
     stations = select(stations, region, settings.margin, source)
     region, spacing = layout(stations, settings.region, settings.spacing, settings.output)
@@ -92,7 +87,8 @@ def _read(settings: Any) -> tuple[str, pd.DataFrame, GeoidLSC]:
     """Return the name of the data, the stations, and an estimator with the other files' content."""
     stage("Reading")
     stations = read_gravity(settings.gravity, columns=settings.columns)
-    estimator = GeoidLSC(max_degree=settings.max_degree)
+    covariance = TscherningRapp(error_variances=settings.error_variances)
+    estimator = GeoidLSC(max_degree=settings.max_degree, covariance=covariance)
     if settings.control:
         quantity, columns = settings.control_quantity, settings.control_columns
         estimator.control = read_control_points(settings.control, quantity, columns=columns)
@@ -104,8 +100,6 @@ def _read(settings: Any) -> tuple[str, pd.DataFrame, GeoidLSC]:
         estimator.model = read_gravity_model(settings.model, max_degree=settings.max_degree)
         if settings.tide_system:
             estimator.model = estimator.model.to_tide_system(settings.tide_system)
-        if settings.error_variances:
-            estimator.covariance = TscherningRapp(error_variances=settings.error_variances)
     else:
         warn("Without --model the geoid lacks its long wavelengths, and may be metres off.")
     return settings.gravity.name, stations, estimator
@@ -153,7 +147,7 @@ def _showing_steps() -> Iterator[None]:
         def emit(self, record: logging.LogRecord) -> None:
             stage(record.getMessage())
 
-    logger, handler = logging.getLogger(GeoidLSC.__module__), Announce()
+    logger, handler = logging.getLogger("verde_geodesy.estimators"), Announce()
     level = logger.level
     logger.addHandler(handler)
     logger.setLevel(logging.INFO)

@@ -6,38 +6,39 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 from sklearn.utils.validation import check_is_fitted
 
-from .._checks import Array, check_choice, check_number, refuse_rows
+from .._checks import Array, check_choice, check_number
 from .._errors import InputError
 from ..compose._forms import Observations
 from ..engine._fit import SOLVERS
 from ..engine._system import Estimate
-from ..gravity._fields import FIELDS, Places, check_places
+from ..gravity._brief import BriefRepr
+from ..gravity._fields import FIELDS, Places
 from ..gravity._kernel import shallowest_depth
 from ..gravity._known import KnownField, as_model, as_terrain
-from ._geoid_checks import check_anomalies, check_control_area, compare_with_model
-from ._geoid_control import CONTROL_USES, Datum, read_control, tune
+from ._geoid_checks import check_control_area
+from ._geoid_control import CONTROL_USES, Control, read_control
+from ._geoid_datum import Datum, tune
 from ._geoid_field import GravityField
 from ._geoid_fit import (
     Noise,
-    Residuals,
     find_outliers,
     match_empirical,
     solve,
     starting_covariance,
     with_kernel,
 )
+from ._geoid_remove import Anomalies
 from ._gridding import Layers
-from ._probabilistic import ProbabilisticGridder, Sites, auto_or_number
+from ._probabilistic import ProbabilisticGridder, auto_or_number
 
 _LOG = logging.getLogger(__name__)
 _GRID_FIELDS = ("geoid", "height_anomaly", "gravity_anomaly")
 
 
-class GeoidLSC(ProbabilisticGridder):
+class GeoidLSC(BriefRepr, ProbabilisticGridder):
     """Compute the geoid and the other fields of gravity from free-air anomalies.
 
     A global model and the residual terrain are removed, the rest is collocated with a
@@ -57,7 +58,7 @@ class GeoidLSC(ProbabilisticGridder):
         A DEM stands for ``ResidualTerrain(dem)``.
     covariance : "reml", "empirical" or TscherningRapp
         Estimate by restricted maximum likelihood, fit to the empirical covariance, or use the
-        parameters given, estimating any that are "auto" by likelihood.
+        parameters given, estimating any that are "auto" by its ``method``.
     control : pandas.DataFrame, optional
         GNSS/levelling: ``longitude``, ``latitude``, ``geoid`` or else ``height_anomaly``, and
         optionally ``height`` and ``std``, all in degrees and metres.
@@ -145,13 +146,6 @@ class GeoidLSC(ProbabilisticGridder):
         self.terrain_noise = terrain_noise
         self.robust = robust
 
-    def __repr__(self, N_CHAR_MAX: int = 700) -> str:
-        brief = copy(self)
-        for name, value in self.get_params(deep=False).items():
-            if isinstance(value, pd.DataFrame | xr.DataArray | dict):
-                setattr(brief, name, _Brief(value))
-        return super(GeoidLSC, brief).__repr__(N_CHAR_MAX)
-
     def _crs(self) -> int:
         return 4326
 
@@ -167,21 +161,21 @@ class GeoidLSC(ProbabilisticGridder):
         noise = self._given_noise(observations.weighted)
         model = as_model(self.model, self.max_degree)
         start = starting_covariance(self.covariance, model, self.max_degree)
-        known, stations = self._remove(observations, model)
+        known, stations = self._remove(Anomalies.read(observations), model)
         if control is not None:
-            check_control_area(control[0], stations)
+            check_control_area(control.places, stations)
         with self._explaining_failure():
             self._rejected = np.zeros(stations.height.size, dtype=bool)
             if self.reject is not None:
                 limit = check_number("reject", self.reject, 1, others="None")
                 _LOG.info("Looking for outliers")
                 self._rejected = find_outliers(start, noise, self._residuals, limit, self.solver)
-            if isinstance(self.covariance, str) and self.covariance == "empirical":
+            if start.method == "empirical":
                 start = match_empirical(start, self._residuals.take(~self._rejected))
             self._collocate(known, stations, start, noise)
             self.offset_ = 0.0
             if control is not None:
-                self._use_control(*control)
+                self._use_control(control)
         height = float(stations.height.mean())
         self.variance_ = self.covariance_.variance(height=height)
         self.correlation_length_ = self.covariance_.correlation_length(height=height)
@@ -191,49 +185,14 @@ class GeoidLSC(ProbabilisticGridder):
         noise = Noise(*(auto_or_number(name, getattr(self, name), 0) for name in names))
         return noise if weighted else replace(noise, scale=0.0)
 
-    def _remove(self, observations: Observations, model: Any) -> tuple[KnownField, Places]:
-        """Merge the rows into sites, and take the model and the terrain from their anomalies."""
-        points, (values,) = observations.coordinates.points, observations.data
-        if points.shape[1] < 3:
-            raise InputError(
-                "GeoidLSC needs each station's height. Pass (longitude, latitude, height); if a "
-                "BlockReduce or BlockMean comes first, pass it drop_coords=False."
-            )
-        rows, used = Places(*points.T.copy()), observations.weights[0] > 0
-        check_places(rows)
-        check_anomalies(values[used])
-        self._sites = sites = self._merge(rows, values, observations.weights[0])
-        if len(sites.points) < 2:
-            raise InputError("Too few stations: 1 sample(s) at distinct positions. Give 2 or more.")
-        stations, terrain = Places(*sites.points.T.copy()), as_terrain(self.terrain)
+    def _remove(self, anomalies: Anomalies, model: Any) -> tuple[KnownField, Places]:
+        self._sites = anomalies.sites()
+        stations, terrain = Places(*self._sites.points.T.copy()), as_terrain(self.terrain)
         known = KnownField.around(stations, model, self.max_degree, terrain, self.ellipsoid)
-        self._chunks = getattr(terrain, "chunks", None)
-        reductions = {"observed": values}
-        if model is not None:
-            _LOG.info("Removing %s to degree %d", model.name, model._degree(self.max_degree))
-            values = values - known.of_model(rows, ["gravity_anomaly"])[:, 0]
-            compare_with_model(known, rows.take(used), reductions["observed"][used], values[used])
-            reductions["minus_model"] = values
-        if terrain is not None:
-            _LOG.info("Removing the residual terrain")
-            values = values - known.of_terrain(rows, ["gravity_anomaly"], self._chunks)[:, 0]
-            reductions["minus_terrain"] = values
-        self.reductions_ = pd.DataFrame(reductions)
+        self.reductions_, self._residuals = anomalies.remove(known)
         self.degree_zero_ = 0.0 if known.series is None else known.series.degree_zero(stations)
         self.tide_system_ = getattr(model, "tide_system", "unknown")
-        self._residuals = Residuals(
-            known.points(stations, "gravity_anomaly"),
-            stations.height,
-            self._merge(rows, values, observations.weights[0]).data[0],
-            sites.weights[0],
-            known.roughness(stations),
-        )
         return known, stations
-
-    def _merge(self, places: Places, values: Array, weights: Array) -> Sites:
-        assert self._reference is not None
-        positions = np.c_[self._reference.geocentric(*places[:2]), places.height]
-        return Sites.merge(np.transpose(places), positions, values[np.newaxis], weights[np.newaxis])
 
     def _collocate(self, known: KnownField, stations: Places, start: Any, noise: Noise) -> None:
         data = self._residuals.take(~self._rejected)
@@ -244,23 +203,13 @@ class GeoidLSC(ProbabilisticGridder):
         self.noise_scale_, self.nugget_, self.terrain_noise_ = vars(self._noise).values()
         self._field = GravityField(known, stations, fit)
 
-    def _use_control(self, places: Places, field: str, values: Array, std: Array | None) -> None:
+    def _use_control(self, control: Control) -> None:
+        _, field, values, std = control
         _LOG.info("Using %d control points (%s)", values.size, self.control_use)
         known, stations = self._field.known, self._field.stations
-        if np.isnan(places.height).any():
-            places = places._replace(height=self._field.ground_height(*places[:2]))
-            refuse_rows(np.isnan(places.height), "control lies off the DEM", "Give its height.")
-        if field == "geoid":
-            places = known.grounded(places)
-        sites = self._merge(places, values, np.ones_like(values) if std is None else std**-2)
-        if len(sites.points) < CONTROL_USES[self.control_use]:
-            raise InputError(
-                f"control_use={self.control_use!r} needs {CONTROL_USES[self.control_use]} or more "
-                f'distinct control points, and there are {len(sites.points)}. Use "offset".'
-            )
-        points, weights = known.points(Places(*sites.points.T), field), sites.weights[0]
-        if std is None:
-            weights = np.ones_like(weights)  # a site counts once, however often it is listed
+        sites, weights = control.sites(self._field, self.control_use)
+        places = Places(*sites.points.T)
+        points = known.points(places, field)
 
         def misfits() -> Array:
             return sites.data[0] - self._field.evaluate(sites.points, [field], False)[:, 0]
@@ -281,7 +230,7 @@ class GeoidLSC(ProbabilisticGridder):
         self.control_fit_ = within + misfits()[sites.of_row]
 
     def _predict(self, points: Array, return_std: bool, field: str = "gravity_anomaly") -> Array:
-        return self._field.evaluate(points, [field], return_std, self._chunks)
+        return self._field.evaluate(points, [field], return_std, spread=True)
 
     def predict(self, X: Any, field: str = "gravity_anomaly", return_std: bool = False) -> Any:  # type: ignore[override]
         """Predict a field, with the model and the terrain restored.
@@ -394,14 +343,3 @@ class GeoidLSC(ProbabilisticGridder):
         """Rows that ``reject`` left out and, if ``robust``, those beyond 3 of ``loo_std_``."""
         flagged, site = super().outliers_, self._sites.of_row
         return flagged | (self._rejected[site] & (site >= 0)).reshape(flagged.shape)
-
-
-class _Brief:
-    """Stands for a table or a grid in a repr."""
-
-    def __init__(self, value: Any) -> None:
-        self.value = value
-
-    def __repr__(self) -> str:
-        size = " x ".join(map(str, getattr(self.value, "shape", ())))
-        return f"<{size} {type(self.value).__name__}>".replace("< ", "<")

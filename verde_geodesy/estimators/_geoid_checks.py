@@ -27,7 +27,7 @@ def check_anomalies(values: Array) -> None:
 
 def compare_with_model(known: KnownField, stations: Places, values: Array, reduced: Array) -> None:
     """Warn if the global model explains nothing of the anomalies, and name the likely cause."""
-    if known.series is None or len(known.series.cosine) <= _TELLING_DEGREE or values.size < 30:
+    if known.series is None or known.series.degree < _TELLING_DEGREE or values.size < 30:
         return
     some = slice(None, None, values.size // 300 + 1)
     if reduced.std() > values.std() and np.abs((stations.longitude + 180) % 360 - 180).max() <= 90:

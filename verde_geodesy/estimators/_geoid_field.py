@@ -14,7 +14,7 @@ from ..engine._system import standard_deviation
 from ..gravity._fields import Places, check_places, separation_rate
 from ..gravity._kernel import gradient_points
 from ..gravity._known import KnownField
-from ._geoid_control import Datum
+from ._geoid_datum import Datum
 
 _HEIGHTS = ("geoid", "height_anomaly")
 
@@ -56,7 +56,7 @@ class GravityField:
         return places.take(rows), rows
 
     def evaluate(
-        self, points: Array, fields: list[str], errors: bool, chunks: int | None = None
+        self, points: Array, fields: list[str], errors: bool, spread: bool = False
     ) -> Array:
         """Return a column for each field, then one for each one's standard deviation."""
         places, rows = self._places(points)
@@ -64,8 +64,8 @@ class GravityField:
         if rows.any():
             ground = self.known.grounded(places) if "geoid" in fields else places
             apart = not np.array_equal(ground.height, places.height)
-            means = self._means(places, [f for f in fields if f != "geoid" or not apart], chunks)
-            means |= self._means(ground, ["geoid"] * apart, chunks)
+            means = self._means(places, [f for f in fields if f != "geoid" or not apart], spread)
+            means |= self._means(ground, ["geoid"] * apart, spread)
             columns = [means[field] for field in fields]
             for field in fields * errors:
                 at = self.known.points(ground if field == "geoid" else places, field)
@@ -73,7 +73,7 @@ class GravityField:
             out[rows] = np.column_stack(columns)
         return out
 
-    def _means(self, places: Places, fields: list[str], chunks: int | None) -> dict[str, Array]:
+    def _means(self, places: Places, fields: list[str], spread: bool) -> dict[str, Array]:
         if not fields:
             return {}
         parts = ["height_anomaly", "gravity_anomaly"] if "geoid" in fields else []
@@ -84,7 +84,7 @@ class GravityField:
         if parts:
             rate = separation_rate(places, self.known.ellipsoid)
             rest["geoid"] = rest["height_anomaly"] + rate * rest["gravity_anomaly"]
-        known = self.known.total(places, fields, chunks).T
+        known = self.known.total(places, fields, spread).T
         return {field: values + rest[field] for field, values in zip(fields, known, strict=True)}
 
     def _mean(self, points: Array, is_height: bool) -> Array:

@@ -25,6 +25,7 @@ from ._planar import median_weight
 
 #: A weak prior on the logarithms of depth and error_scale: a factor of about 10 either way.
 _PULL = 0.2
+_METHODS = ("reml", "empirical")
 _BINS = 30
 _REJECTION_ROUNDS, _NEIGHBOURHOOD = 12, 16
 #: An estimated nugget is at least this share of the data's power, which the tables' rounding needs.
@@ -36,8 +37,8 @@ def starting_covariance(
 ) -> TscherningRapp:
     """Return the covariance that a setting stands for, with the model's degree and errors."""
     if not isinstance(covariance, TscherningRapp):
-        check_choice("covariance", covariance, ("reml", "empirical"))
-        covariance = TscherningRapp()
+        covariance = TscherningRapp(method=check_choice("covariance", covariance, _METHODS))
+    check_choice("method", covariance.method, _METHODS)
     covariance = clone(covariance)
     if model is not None:
         degree = model._degree(degree)

@@ -47,6 +47,9 @@ class TscherningRapp(BaseEstimator):
     error_variances : array or path, optional
         Error degree variances of the gravity anomaly (mGal²) from degree 2 on, or a GRAVSOFT
         ``.edg`` file of them. The default is :meth:`GravityModel.error_variances`.
+    method : {"reml", "empirical"}
+        How ``GeoidLSC`` estimates what is "auto": by likelihood, or by :meth:`match` to the
+        residual anomalies' empirical covariance.
 
     Notes
     -----
@@ -68,12 +71,14 @@ class TscherningRapp(BaseEstimator):
         *,
         max_degree: int | None = None,
         error_variances: Any = None,
+        method: str = "reml",
     ) -> None:
         self.amplitude = amplitude
         self.depth = depth
         self.error_scale = error_scale
         self.max_degree = max_degree
         self.error_variances = error_variances
+        self.method = method
 
     def __repr__(self, N_CHAR_MAX: int = 700) -> str:
         settings = ((name, getattr(self, name)) for name in (*_RANGES, "max_degree"))

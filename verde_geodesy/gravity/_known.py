@@ -48,6 +48,8 @@ class KnownField:
     ellipsoid: boule.Ellipsoid
     series: DisturbingSeries | None
     masses: Masses | None
+    #: Points in each Dask task of the terrain's sums.
+    chunks: int | None = None
 
     @classmethod
     def around(
@@ -61,7 +63,9 @@ class KnownField:
         """Prepare both for a set of stations."""
         ellipsoid = as_ellipsoid(ellipsoid)
         series = None if model is None else model._disturbing(max_degree, ellipsoid)
-        return cls(ellipsoid, series, None if terrain is None else terrain._masses(stations))
+        if terrain is None:
+            return cls(ellipsoid, series, None)
+        return cls(ellipsoid, series, terrain._masses(stations), terrain.chunks)
 
     def of_model(self, places: Places, fields: list[str]) -> Array:
         """Return the model's share, a column for each field."""
@@ -69,11 +73,14 @@ class KnownField:
             return np.zeros((places.height.size, len(fields)))
         return np.column_stack(list(self.series.fields(places, fields).values()))
 
-    def of_terrain(self, places: Places, fields: list[str], chunks: int | None = None) -> Array:
-        """Return the terrain's share, with the Bouguer plate's in the geoid."""
+    def of_terrain(self, places: Places, fields: list[str], spread: bool) -> Array:
+        """Return the terrain's share, with the Bouguer plate's in the geoid.
+
+        ``spread`` allows Dask, which a task that is itself running on Dask must not call.
+        """
         values = np.zeros((places.height.size, len(fields)))
         if self.masses is not None:
-            components = spread_components(self.masses, places, chunks)
+            components = spread_components(self.masses, places, self.chunks if spread else None)
             for column, field in zip(values.T, fields, strict=True):
                 column += np.vecdot(functional(field, places, self.ellipsoid), components)
         if "geoid" in fields:
@@ -81,9 +88,9 @@ class KnownField:
             values[:, fields.index("geoid")] += plate_term(places, self.ellipsoid, density)
         return values
 
-    def total(self, places: Places, fields: list[str], chunks: int | None = None) -> Array:
+    def total(self, places: Places, fields: list[str], spread: bool) -> Array:
         """Return all that is removed and restored."""
-        return self.of_model(places, fields) + self.of_terrain(places, fields, chunks)
+        return self.of_model(places, fields) + self.of_terrain(places, fields, spread)
 
     def points(self, places: Places, field: str) -> Array:
         """Return the covariance's points for the rest of a field."""

@@ -186,7 +186,7 @@ class GravityModel:
                 f"{self.gm:g} m³/s², the radius {self.radius:g} m, and the first zonals are "
                 f"{self.cosine[:3, 0]}. Use a model of the Earth's full gravity field."
             )
-        return DisturbingSeries(cosine, sine, self.gm, self.radius, ellipsoid)
+        return DisturbingSeries(cosine, sine, self.gm, self.radius, ellipsoid, self.name)
 
 
 @dataclass(frozen=True, eq=False)
@@ -198,6 +198,12 @@ class DisturbingSeries:
     gm: float
     radius: float
     ellipsoid: boule.Ellipsoid
+    name: str
+
+    @property
+    def degree(self) -> int:
+        """The highest degree."""
+        return len(self.cosine) - 1
 
     def components(self, places: Places, per_degree: Any = 1.0) -> Array:
         """Return T and its gradient, each degree multiplied by ``per_degree``."""
@@ -214,7 +220,7 @@ class DisturbingSeries:
     def anomaly_gradient(self, places: Places) -> Array:
         """Return the gravity anomaly's derivatives along east, north and up (mGal/m)."""
         radius = geocentric(self.ellipsoid, places.latitude, places.height)[1]
-        scaled = self.components(places, np.arange(len(self.cosine)) - 1.0)  # of r Δg
+        scaled = self.components(places, np.arange(-1.0, self.degree))  # of r Δg
         scaled[:, 3] -= scaled[:, 0] / radius
         return scaled[:, 1:] / (MGAL * radius[:, None])
 

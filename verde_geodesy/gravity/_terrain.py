@@ -6,16 +6,16 @@ from typing import Any
 import dask
 import numpy as np
 import xarray as xr
-from sklearn.base import BaseEstimator
 
 from .._checks import Array, check_choice, check_integer, check_number
 from .._errors import warn
+from ._brief import BriefRepr
 from ._dem import HeightGrid, as_height_grid
 from ._fields import CRUST_DENSITY, Places, as_ellipsoid, as_places, functional
 from ._masses import Masses, meridian_radius, parallel_radius
 
 
-class ResidualTerrain(BaseEstimator):
+class ResidualTerrain(BriefRepr):
     """The gravity field of the masses between a DEM and a smooth reference surface.
 
     Ground above the reference surface is mass, and a valley below it is negative mass (Forsberg,
@@ -70,16 +70,6 @@ class ResidualTerrain(BaseEstimator):
         self.same_masses = same_masses
         self.water_density = water_density
         self.chunks = chunks
-
-    def __repr__(self, N_CHAR_MAX: int = 700) -> str:
-        shown = (
-            f"{name}=<{' x '.join(map(str, value.shape))} grid>"
-            if getattr(value, "ndim", 0)
-            else f"{name}={value!r}"
-            for name in ("dem", "reference", "inner_radius", "outer_radius", "density")
-            for value in [getattr(self, name)]
-        )
-        return f"ResidualTerrain({', '.join(shown)})"
 
     def predict(
         self,
