@@ -6,7 +6,6 @@ import pickle
 
 import joblib
 import numpy as np
-import numpy.testing as npt
 import pandas as pd
 import pytest
 import sklearn

@@ -333,7 +333,7 @@ def test_strain_refuses_degrees_taken_for_metres(crs):
 
 def on_a_line(case, direction, count=25):
     along = np.linspace(0, 1, count)
-    X = ((50.1, 35.1, 300) + np.outer(along, direction))[:, : case.columns]
+    X = (np.outer(along, direction) + np.array([50.1, 35.1, 300]))[:, : case.columns]
     return X, case.truth(X)
 
 

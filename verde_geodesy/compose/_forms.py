@@ -98,8 +98,8 @@ def read_coordinates(X: Any, *, gaps: bool = False) -> Coordinates:
             raise InputError(f"X has the shape {points.shape}. Reshape your data. {wanted}")
         if points.shape[1] not in (2, 3):
             raise InputError(
-                f"X has {points.shape[1]} feature(s) (shape={points.shape}) while a minimum of 2 is "
-                f"required, and at most 3 are read. {wanted}"
+                f"X has {points.shape[1]} feature(s) (shape={points.shape}) while a minimum of 2 "
+                f"is required, and at most 3 are read. {wanted}"
             )
         names = tuple(X.columns) if hasattr(X, "columns") else None
         order = coordinate_order(names) if names else range(points.shape[1])

@@ -42,8 +42,8 @@ def coordinate_order(names: Sequence[Any]) -> list[int]:
         if all(meaning in (None, place) for place, meaning in enumerate(meanings[:2])):
             return list(range(len(names)))
         raise InputError(
-            f"The columns {list(names)} cannot be read as coordinates. Pass longitude (or easting), "
-            "latitude (or northing) and, if it is needed, height."
+            f"The columns {list(names)} cannot be read as coordinates. Pass longitude (or "
+            "easting), latitude (or northing) and, if it is needed, height."
         )
     unknown = (place for place, meaning in enumerate(meanings) if meaning is None)
     return [meanings.index(axis) if axis in known else next(unknown) for axis in range(len(names))]

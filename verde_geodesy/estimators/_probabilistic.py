@@ -84,7 +84,7 @@ class ProbabilisticGridder(Gridder):
         raise NotImplementedError
 
     def _noise_scale(self) -> Array:
-        """Return the variance of an observation of unit weight, without the nugget, by component."""
+        """Return each component's noise variance at unit weight, without the nugget."""
         raise NotImplementedError
 
     @contextmanager

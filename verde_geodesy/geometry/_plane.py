@@ -47,7 +47,7 @@ class Plane:
         self._unit_scale = self._radius * norm
 
     def _half_angles(self, latitude: Array) -> tuple[Array, Array, Array]:
-        """Return s and c, where s / c is the polar stereographic radius, and its ellipsoidal part."""
+        """Return s and c of the polar stereographic radius s / c, and its ellipsoidal part."""
         e = np.sqrt(self.surface.eccentricity_squared)
         stretch = np.exp(e * np.arctanh(e * np.sin(np.radians(latitude))))
         half = np.radians(90 - latitude) / 2
