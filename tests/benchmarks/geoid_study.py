@@ -106,15 +106,21 @@ def pieces():
 
 
 def point_masses():
-    """The truth's std, the RMS error, and the percentage within 1.96 std, at 1,000 new points."""
+    """The truth's std, the error's mean and std, and the percentage covered in each set-up."""
     data, truth = datasets.make_geoid(), datasets.make_geoid(1000, random_state=1)
-    geoid = GeoidLSC(covariance=TscherningRapp(max_degree=360))
-    geoid.fit(at(data), data.gravity_anomaly, data["std"] ** -2)
+    control = datasets.make_geoid(5, random_state=5).rename(columns={"true_geoid": "geoid"})
+    local = {"covariance": TscherningRapp(max_degree=360)}
+    fits = [
+        GeoidLSC(**options).fit(at(data), data.gravity_anomaly, data["std"] ** -2)
+        for options in (local, local | {"control": control.assign(std=1e-3)}, {})
+    ]
     for field, (unit, _) in FIELDS.items():
-        (values, std), true = geoid.predict(at(truth), field, True), truth[f"true_{field}"]
+        values, std = np.stack([g.predict(at(truth), field, True) for g in fits], axis=1)
+        true = truth[f"true_{field}"].to_numpy()
         scale, unit = (100, "cm") if unit == "m" else (1, unit)
-        covered = 100 * np.mean(np.abs(values - true) < 1.96 * std)
-        show(f"{field} ({unit})", scale * true.std(), scale * rms(values - true), covered)
+        sizes = np.array([true.std(), np.mean(values[0] - true), np.std(values[0] - true)])
+        covered = np.mean(np.abs(values - true) < 1.96 * std, axis=1)
+        show(f"{field} ({unit})", *scale * sizes, *100 * covered)
 
 
 def solvers():

@@ -369,6 +369,16 @@ def test_grid_lies_on_the_terrain(dem):
     assert_allclose(aloft.deflection_east, geoid.predict(points, "deflection_east"))
 
 
+@pytest.mark.parametrize("solver", ["dense", "vecchia"])
+@pytest.mark.parametrize("use", [None, "offset", "joint"])
+def test_fields_gridded_together_have_their_own_errors(solver, use):
+    geoid = fit(solver=solver, **({"control": control(), "control_use": use} if use else {}))
+    result = geoid.grid(shape=(3, 4), extra_coords=2500, fields=list(FIELDS), return_std=True)
+    points = (*np.meshgrid(result.longitude, result.latitude), 2500)
+    for field in FIELDS:
+        assert_allclose(result[f"{field}_std"], geoid.predict(points, field, True)[1], rtol=1e-7)
+
+
 def test_composes(dem):
     table = FEW[["latitude", "height", "longitude"]]
     depths = {"covariance__depth": [5000, 200_000]}

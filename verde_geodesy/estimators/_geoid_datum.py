@@ -112,9 +112,9 @@ class Datum:
         """Fit to distinct sites. ``known`` says that the weights are 1/std² in metres."""
         is_dense = isinstance(solution, DenseSolution)
         errors = solution if is_dense else DenseSolution(thinned(solution.system))
-        cross = _between(errors, points, errors.system.points)
+        cross = _between(errors, points, errors.system.points)[0]
         influence = errors.weigh(cross)
-        covariance = _between(errors, points, points) - influence @ cross.T
+        covariance = _between(errors, points, points)[0] - influence @ cross.T
         values, vectors = np.linalg.eigh(covariance)  # rounding must not leave it indefinite
         covariance = (vectors * values.clip(0)) @ vectors.T + np.diag(known / weights)
         shares, precision = weights / weights.sum(), None
@@ -147,25 +147,29 @@ class Datum:
         )
         return is_height * self.offset + (direct - explained)[0]
 
-    def variance_change(self, points: Array, is_height: bool) -> Array:
-        """Return what to add to the error variance that ``errors`` gives."""
-        change = np.zeros(len(points))
+    def error_covariance(self, points: Array, is_height: bool, functional: str) -> Array:
+        """Return the errors as ``(n, rows, rows)``; ``is_height`` describes the first row."""
+        covariance = self.errors.error_covariance(points, functional)
+        shift = np.zeros((covariance.shape[1], 1, self.shares.size))
+        shift[0] = is_height * self.shares
 
         def work(rows: slice) -> None:
-            cross = _between(self.errors, points[rows], self.points)
-            cross -= (
-                _between(self.errors, points[rows], self.errors.system.points) @ self.influence.T
+            cross, stations = (
+                _between(self.errors, points[rows], others, functional)
+                for others in (self.points, self.errors.system.points)
             )
-            gain = np.broadcast_to(is_height * self.shares, cross.shape)
-            if self.precision is not None:
-                gain = gain + cross @ self.precision
-            change[rows] = np.vecdot(gain, gain @ self.covariance - 2 * cross)
+            cross -= stations @ self.influence.T
+            gain = shift + (0 * cross if self.precision is None else cross @ self.precision)
+            half = np.einsum("ink,jnk->nij", gain, gain @ self.covariance / 2 - cross)
+            covariance[rows] += half + half.mT
 
         if is_height or self.precision is not None:
             in_blocks(work, len(points), 512)
-        return change
+        return covariance
 
 
-def _between(solution: DenseSolution, first: Array, second: Array) -> Array:
+def _between(
+    solution: DenseSolution, first: Array, second: Array, functional: str = "value"
+) -> Array:
     kernel = solution.system.kernel
-    return kernel.covariance().table(kernel.locate(first), kernel.locate(second))[0]
+    return kernel.covariance(functional).table(kernel.locate(first), kernel.locate(second))

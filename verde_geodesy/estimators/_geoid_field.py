@@ -12,7 +12,7 @@ from ..engine._fit import Fit
 from ..engine._ordering import build_tree
 from ..engine._system import standard_deviation
 from ..gravity._fields import Places, check_places, separation_rate
-from ..gravity._kernel import gradient_points
+from ..gravity._kernel import PAIR, gradient_points
 from ..gravity._known import KnownField
 from ._geoid_datum import Datum
 
@@ -64,12 +64,13 @@ class GravityField:
         if rows.any():
             ground = self.known.grounded(places) if "geoid" in fields else places
             apart = not np.array_equal(ground.height, places.height)
-            means = self._means(places, [f for f in fields if f != "geoid" or not apart], spread)
-            means |= self._means(ground, ["geoid"] * apart, spread)
-            columns = [means[field] for field in fields]
-            for field in fields * errors:
-                at = self.known.points(ground if field == "geoid" else places, field)
-                columns.append(self._std(at, field in _HEIGHTS))
+            groups = [(places, [f for f in fields if f != "geoid" or not apart])]
+            means: dict[str, Array] = {}
+            stds: dict[str, Array] = {}
+            for at, names in groups + [(ground, ["geoid"])] * apart:
+                means |= self._means(at, names, spread)
+                stds |= self._stds(at, names * errors)
+            columns = [means[f] for f in fields] + [stds[f] for f in fields * errors]
             out[rows] = np.column_stack(columns)
         return out
 
@@ -91,12 +92,32 @@ class GravityField:
         mean = self.fit.predict(points).mean[:, 0]
         return mean if self.datum is None else mean + self.datum.correction(points, is_height)
 
+    def _stds(self, places: Places, fields: list[str]) -> dict[str, Array]:
+        stds = {}
+        if set(_HEIGHTS) <= set(fields):  # the errors of ζ and Δg together give that of N
+            covariance = self._errors(self.known.points(places, "height_anomaly"), True, PAIR)
+            stds["height_anomaly"], anomaly = standard_deviation(covariance).T
+            mix = np.ones((anomaly.size, 1, 2))
+            mix[:, 0, 1] = separation_rate(places, self.known.ellipsoid)
+            stds["geoid"] = standard_deviation(mix @ covariance @ mix.mT)[:, 0]
+            if not self._is_thinned:
+                stds["gravity_anomaly"] = anomaly
+        for field in set(fields) - set(stds):
+            stds[field] = self._std(self.known.points(places, field), field in _HEIGHTS)
+        return stds
+
     def _std(self, points: Array, is_height: bool) -> Array:
-        datum, solution = self.datum, cast(Any, self.fit.solution)
-        if datum is None or not (is_height or datum.errors is solution):
-            return standard_deviation(solution.error_covariance(points))[:, 0]
-        variance = datum.errors.error_covariance(points)[:, 0, 0]
-        return np.sqrt(np.maximum(variance + datum.variance_change(points, is_height), 0))
+        return standard_deviation(self._errors(points, is_height, "value"))[:, 0]
+
+    @property
+    def _is_thinned(self) -> bool:
+        """Whether the datum models errors on some of the stations, which suits only heights."""
+        return self.datum is not None and self.datum.errors is not self.fit.solution
+
+    def _errors(self, points: Array, is_height: bool, functional: str) -> Array:
+        if self.datum is None or (self._is_thinned and not is_height):
+            return cast(Any, self.fit.solution).error_covariance(points, functional)
+        return self.datum.error_covariance(points, is_height, functional)
 
     def gradient(self, points: Array, errors: bool) -> Array:
         """Return the anomaly's derivatives along east, north and up, then their errors."""

@@ -15,11 +15,10 @@ from ..engine._binning import bin_products
 from ..engine._fit import Fit, Fitter, squared_scores
 from ..engine._likelihood import Family, Parameter, Problem, Variances
 from ..engine._ordering import build_tree
-from ..engine._trend import Polynomial
 from ..gravity._covariance import DEEPEST, TscherningRapp
 from ..gravity._farfield import nodes_for
 from ..gravity._fields import EARTH_RADIUS
-from ..gravity._kernel import PARAMETERS, GravityKernel, shallowest_depth
+from ..gravity._kernel import PARAMETERS, GravityKernel, no_trend, shallowest_depth
 from ..gravity._model import GravityModel
 from ._planar import median_weight
 
@@ -153,7 +152,7 @@ def _problem(start: TscherningRapp, noise: Noise, data: Residuals) -> Problem:
         data.points,
         data.values[np.newaxis],
         data.weights[np.newaxis] / unit,
-        Polynomial(-1),
+        no_trend,
         _family(start, data),
         Variances(1.0, scale, noise.nugget, start=0.02 * data.power, pull=0.01),
         known_noise=(noise.terrain or 0.0) * data.roughness + _floor(noise, data),

@@ -20,6 +20,8 @@ from ._series import PLANES, SLOPES, finite_sums, tail_sums
 
 #: The order of the slopes.
 PARAMETERS = ("amplitude", "depth", "error_scale")
+#: Names the functional with two rows: a point's own, and the gravity anomaly there.
+PAIR = "pair"
 #: The least height of a point over the Bjerhammar sphere (m).
 _CLEARANCE = 50.0
 #: The tables' steps in x and y at degree 360.
@@ -59,6 +61,19 @@ def gradient_points(places: Places, axis: int) -> Array:
     points[:, FACTORS:DIRECTION] = np.outer((EARTH_RADIUS + places.height) ** -2 / MGAL, factors)
     points[:, DIRECTION] = (EAST, NORTH, 0)[axis]
     return points
+
+
+def no_trend(points: Array, functional: str = "value") -> Array:
+    """Return the engine's trend with no functions in it."""
+    return np.empty((1 + (functional == PAIR), len(points), 0))
+
+
+def _with_anomaly(located: Array) -> Array:
+    """Stack located points and the gravity anomaly at the same places."""
+    both = np.stack([located, located])
+    both[1, FACTORS:] = 0
+    both[1, FACTORS + 1] = np.exp(-located[LEVEL]) / (EARTH_RADIUS * MGAL)
+    return both
 
 
 class _Extent(NamedTuple):
@@ -107,7 +122,13 @@ class GravityKernel(Kernel):
         return points[:, :3] / EARTH_RADIUS
 
     def covariance(self, functional: str = "value") -> Pairwise:
-        return _Tabulated(None, (self._covariance, Resolution(self.degree, self.nodes)))
+        single = _Tabulated(None, (self._covariance, Resolution(self.degree, self.nodes)))
+        return _Paired(None, (single,), rows=2) if functional == PAIR else single
+
+    def prior(self, located: Array, functional: str = "value") -> Array:
+        if functional != PAIR:
+            return super().prior(located, functional)
+        return self.covariance().lanes(_with_anomaly(located))[[0, 1, 1, 2], 0].T.reshape(-1, 2, 2)
 
     def slopes(self) -> Pairwise:
         return _Tabulated(None, (self._slopes, None), rows=3)
@@ -238,3 +259,13 @@ class _Tabulated(Pairwise):
     def lanes(self, points: Array) -> Array:
         flat = points.transpose(1, 0, 2).reshape(points.shape[1], -1)
         return self.constants[0](flat, flat).lanes(points)
+
+
+class _Paired(Pairwise):
+    """The rows of ``PAIR``, each from the covariance of a single functional."""
+
+    def table(self, a: Array, b: Array) -> Array:
+        return np.concatenate([self.constants[0].table(one, b) for one in _with_anomaly(a)])
+
+    def sum(self, a: Array, b: Array, weights: Array) -> Array:
+        return np.concatenate([self.constants[0].sum(one, b, weights) for one in _with_anomaly(a)])
