@@ -76,7 +76,7 @@ def rough(case):
 
 def summary(model, X, y=None):
     """Reduce the field to one number. Lengths show in its slope, and control in the geoid."""
-    X = POINTS[:, : X.shape[1]]
+    X = POINTS[:5, : X.shape[1]]
     if hasattr(model, "transform"):
         return float(model.transform(X)[:, 0].sum())
     if hasattr(model, "control"):

@@ -86,7 +86,8 @@ class GridderRegressor(AnyColumns, vg.GridderRegressor):
 
 
 def expected_failures(estimator):
-    failures = {}
+    # Only scikit-learn 1.6.0 runs this one on estimators that refuse sparse matrices.
+    failures = {"check_sample_weight_equivalence_on_sparse_data": "Coordinates are never sparse."}
     if max(estimator._component_counts) > 1:
         failures["check_regressor_multioutput"] = "Vectors have at most 3 components, not 5."
     if isinstance(estimator, AnyTargets):

@@ -252,6 +252,16 @@ def test_labelled_grids_are_matched_by_their_dimensions(case):
     assert model.grid(shape=(2, 2), **case.height).scalars.units == "mm"
 
 
+def test_labelled_axes_and_heights_of_a_grid_are_matched_by_name():
+    axes = [("longitude", [50.2, 50.7, 51.2]), ("latitude", [35.2, 35.5, 35.8])]
+    dem = xr.DataArray(100.0 * np.arange(9).reshape(3, 3), axes)
+    found = THIN_PLATE.fitted.grid(coordinates=(dem.longitude, dem.latitude, dem))
+    nodes = (*np.meshgrid(dem.longitude, dem.latitude), dem.to_numpy().T)
+    assert_same(found.scalars.to_numpy(), THIN_PLATE.fitted.predict(nodes))
+    with pytest.raises(InputError, match=r"Pass \(longitude, latitude\)"):
+        THIN_PLATE.fitted.grid(coordinates=(dem.latitude, dem.longitude, dem))
+
+
 def moved(points, by, west):
     """Move points east, and write their longitudes from ``west`` to ``west + 360``."""
     return np.c_[(points[:, 0] + by - west) % 360 + west, points[:, 1:]]
@@ -439,6 +449,7 @@ def test_impossible_grids_are_refused(case):
         ({"spacing": 1e-6}, r"needs about [\d,.]+ GB.*coarser spacing.*chunks="),
         ({"shape": (10**6, 10**6)}, r"needs about [\d,.]+ GB.*chunks="),
         ({"shape": (10**12, 10**12)}, r"needs about [\d,.]+ GB"),
+        ({"shape": (10**6, 10**6), "chunks": 10}, r"needs about [\d,.]+ GB.*larger chunks"),
         ({"spacing": 1e-14}, r"needs about [\d,.]+ GB.*coarser spacing"),
     ]:
         with pytest.raises(InputError, match=message):

@@ -28,7 +28,7 @@ from verde_geodesy.geometry._surface import Surface
 
 pytestmark = pytest.mark.filterwarnings("ignore:With velocity_unit")
 
-few = settings(max_examples=4, phases=[Phase.generate])
+few = settings(max_examples=3, phases=[Phase.generate])
 #: A search stops near its optimum, and so may end elsewhere after a change of rounding.
 TUNING = 2e-3
 

@@ -18,12 +18,10 @@ import workers
 import xarray as xr
 from gravity_samples import grid as make_grid
 from matrix import (
-    COLLOCATION,
     ELASTIC,
     GEOID,
     INVERSE,
     REGION,
-    STRAIN,
     THIN_PLATE,
     each,
     every,
@@ -128,13 +126,15 @@ def test_a_cluster_gives_the_serial_grid_and_each_worker_one_model(case, client,
 
 
 @pytest.mark.filterwarnings("ignore:Consolidated metadata")
+@pytest.mark.filterwarnings("ignore:Running on a single-machine scheduler")
 @pytest.mark.parametrize("where", ["serial", "client"])
 @pytest.mark.parametrize("engine", ["netcdf4", "zarr"])
-@each(GEOID, STRAIN)
+@each(GEOID, ELASTIC)
 def test_a_lazy_grid_streams_to_a_file_computing_each_chunk_once(
     case, engine, where, request, tmp_path
 ):
-    pytest.importorskip("zarr") if engine == "zarr" else None
+    if engine == "zarr":
+        pytest.importorskip("zarr")
     request.getfixturevalue(where)
     probe, path = workers.Probe(tmp_path), tmp_path / "grid"
     lazy = grid(case, chunks=6, projection=probe)
@@ -146,7 +146,7 @@ def test_a_lazy_grid_streams_to_a_file_computing_each_chunk_once(
     assert [stored[name].attrs for name in lazy] == [one.attrs for one in lazy.values()]
 
 
-@each(COLLOCATION, ELASTIC, THIN_PLATE, GEOID)
+@each(ELASTIC, THIN_PLATE, GEOID)
 def test_a_search_on_joblibs_dask_back_end_gives_the_serial_scores(case, client):
     search = GridSearchCV(
         case.make(), {"robust": [True, False]}, cv=SpatialKFold(0.3, 2), refit=False

@@ -60,10 +60,11 @@ def _names(parts: Any) -> list[Any]:
 
 
 def _dims(parts: Any) -> tuple[Any, ...]:
+    """Return the dimensions of the first xarray that has any."""
     return next((tuple(part.dims) for part in parts if getattr(part, "dims", ())), ())
 
 
-def _along(dims: tuple[Any, ...], values: Any) -> Any:
+def along(dims: tuple[Any, ...], values: Any) -> Any:
     """Return an xarray with these dimensions in this order, and anything else as it is."""
     same = dims and set(getattr(values, "dims", ())) == set(dims)
     return values.transpose(*dims) if same else values
@@ -71,7 +72,7 @@ def _along(dims: tuple[Any, ...], values: Any) -> Any:
 
 def _stack(name: str, parts: Any, dims: tuple[Any, ...] = ()) -> tuple[Array, tuple[int, ...]]:
     """Return a tuple's arrays as the rows of one, with the shape that they share."""
-    arrays = [as_floats(name, _along(dims or _dims(parts), part)) for part in parts]
+    arrays = [as_floats(name, along(dims or _dims(parts), part)) for part in parts]
     shapes = [array.shape for array in arrays]
     if len(set(shapes) - {()}) > 1:
         raise InputError(f"The arrays of {name} have the shapes {shapes}. Give them all one shape.")
@@ -120,7 +121,7 @@ def read_values(name: str, values: Any, coordinates: Coordinates) -> Array:
         rows, shape = _stack(name, values, coordinates.dims)
     else:
         refuse_swapped_components(name, list(getattr(values, "columns", ())))
-        array = as_floats(name, _along(coordinates.dims, values))
+        array = as_floats(name, along(coordinates.dims, values))
         columns = array.ndim == 2 and array.shape != coordinates.shape and len(array) == count
         rows, shape = (array.T, (count,)) if columns else (array.reshape(1, -1), array.shape)
     if shape not in (coordinates.shape, (count,)):

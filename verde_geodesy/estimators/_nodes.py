@@ -14,10 +14,12 @@ import xarray as xr
 from .._checks import Array, as_floats, check_integer, check_spacing
 from .._errors import InputError
 from .._memory import require_memory
-from ..compose._names import coordinate_order
+from ..compose._forms import along
+from ..compose._names import coordinate_order, refuse_swapped_coordinates
 
 _DEFAULT_NODES = 200
 _DEFAULT_CHUNK = 512
+_BYTES_PER_TASK = 1000.0
 
 
 @dataclass(frozen=True)
@@ -52,7 +54,12 @@ class Nodes:
 
 
 def _given_nodes(coordinates: Any) -> Nodes:
-    east, north, *extra = (as_floats("coordinates", values) for values in coordinates)
+    if len(coordinates) < 2:
+        raise InputError(f"coordinates hold {len(coordinates)} array(s). Give (east, north).")
+    refuse_swapped_coordinates([getattr(axis, "name", None) for axis in coordinates[:2]])
+    named = (dim for axis in coordinates[1::-1] for dim in getattr(axis, "dims", ()))
+    dims = tuple(dict.fromkeys(named))
+    east, north, *extra = (as_floats("coordinates", along(dims, part)) for part in coordinates)
     if east.ndim == north.ndim == 2 and east.shape == north.shape:
         meshed = np.allclose(east, east[:1], 1e-9, 0) and np.allclose(north, north[:, :1], 1e-9, 0)
         east, north = (east[0], north[:, 0]) if meshed else (east, north)
@@ -109,7 +116,7 @@ def dem_nodes(dem: Any, region: Any = None) -> tuple[Nodes, tuple[str, str]]:
         dem = dem.isel(inside)
         if not dem.size:
             raise InputError(f"region={region!r} holds no node of the DEM. Check both.")
-    return _given_nodes((dem[east], dem[north], dem.transpose(north, east))), (north, east)
+    return _given_nodes((dem[east], dem[north], dem)), (north, east)
 
 
 class _Opaque:
@@ -140,6 +147,8 @@ def lazy_layers(
     sizes = [_DEFAULT_CHUNK if size == "auto" else size for size in sizes]
     sizes = [size if size == -1 else check_integer("chunks", size, 1) for size in sizes]
     blocks = dask.array.core.normalize_chunks((count, *sizes), (count, *nodes.shape))
+    tasks = len(blocks[1]) * len(blocks[2])
+    require_memory(_BYTES_PER_TASK * tasks, f"A grid of {tasks:,} chunks", "Use larger chunks.")
     north, east = (
         [slice(*pair) for pair in pairwise(np.cumsum([0, *axis]))] for axis in blocks[1:]
     )
