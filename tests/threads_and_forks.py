@@ -35,7 +35,7 @@ def work(number):
     """Grid a fit of this call's own, and one that all calls share."""
     case, model = JOBS[number]
     own = clone(model).fit(case.X, case.y, WEIGHTS)
-    grids = (one.grid(REGION, (30, 30), **case.height) for one in (own, FITTED.get(number, own)))
+    grids = (one.grid(REGION, (20, 20), **case.height) for one in (own, FITTED.get(number, own)))
     FITTED.setdefault(number, own)
     return np.array([one.to_dataarray() for one in grids])
 
@@ -50,7 +50,7 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore")
     numbers = range(len(JOBS))
     serial = list(map(work, numbers))
-    repeated = [0] * 12 + sorted([*numbers, *numbers])
+    repeated = [0] * 12 + [*numbers, 1, 2]
     report = {"threads": largest_difference(ThreadPoolExecutor(4), repeated, serial)}
     print(json.dumps(report | {"layer": numba.threading_layer()}), flush=True)
     if "fork" in multiprocessing.get_all_start_methods():

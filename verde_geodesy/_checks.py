@@ -78,7 +78,7 @@ def as_floats(name: str, values: Any) -> Array:
     raise InputError(f"{kind} not supported: {name} has type {array.dtype}. Pass real numbers.")
 
 
-def refuse_rows(bad: NDArray[np.bool_], problem: str, remedy: str) -> None:
+def refuse_rows(bad: NDArray[np.bool_] | np.bool_, problem: str, remedy: str) -> None:
     """Raise, listing the flat indices where ``bad`` holds, if there are any."""
     rows = np.flatnonzero(bad)
     if rows.size:

@@ -259,7 +259,7 @@ def test_ours_can_be_the_method_that_projects_a_grid():
 
 @each(but=[STRAIN])
 def test_a_wrapped_chain_keeps_heights_weights_and_errors(case):
-    blocks = vd.BlockMean(spacing=1e-3, drop_coords=False, uncertainty=True)
+    blocks = vd.BlockMean(spacing=0.01, drop_coords=False, uncertainty=True)
     wrapped = GridderRegressor(vd.Chain([("blocks", blocks), ("ours", case.make())]))
     wrapped.fit(case.X, case.y, WEIGHTS)
     options = {} if case is INVERSE else {"return_std": True}

@@ -433,8 +433,15 @@ def test_stations_a_millimetre_apart_that_disagree(case):
     case.assert_true(case.make().fit(X, y).predict(case.points))
 
 
+@each(COLLOCATION, ELASTIC, THIN_PLATE)
+def test_a_gross_blunder_is_marked_and_does_not_spoil_the_field(case):
+    model = case.make().fit(case.X, spoil(case.y, [3], 9999))
+    assert model.outliers_[3]
+    case.assert_true(model.predict(case.points))
+
+
 @every
-def test_impossible_grids_are_refused(case):
+def test_impossible_layouts_are_refused(case):
     for layout, message in [
         ({"region": (51, 50, 35, 36)}, "reversed.*write east as 410"),
         ({"region": (50, 51, 36, 35)}, "reversed"),
@@ -445,6 +452,9 @@ def test_impossible_grids_are_refused(case):
         ({"shape": (0, 4)}, "shape="),
         ({"shape": 4}, "shape="),
         ({"shape": (3, 4), "spacing": 0.1}, "shape.*spacing"),
+        ({"dims": ("north",)}, "dims="),
+        ({"coordinates": ([], [])}, "not a grid"),
+        ({"projection": 4326}, "projection=4326"),
         ({"max_distance": -1}, "max_distance=-1"),
         ({"spacing": 1e-6}, r"needs about [\d,.]+ GB.*coarser spacing.*chunks="),
         ({"shape": (10**6, 10**6)}, r"needs about [\d,.]+ GB.*chunks="),
@@ -456,6 +466,10 @@ def test_impossible_grids_are_refused(case):
             case.fitted.grid(**layout, **case.height)
     with pytest.raises(InputError, match="reversed"):
         case.fitted.scatter((51, 50, 35, 36), **case.height)
+    with pytest.raises(InputError, match=r"size=2\.5"):
+        case.fitted.scatter(size=2.5, **case.height)
+    with pytest.raises(InputError, match=r"point2=.*extra_coords"):
+        case.fitted.profile((50, 35), (51, 36, 700), 5)
 
 
 @with_errors

@@ -99,7 +99,9 @@ class Gridder(RegressorMixin, Gridding):
 
     def _remember_columns(self, coordinates: Coordinates) -> None:
         remember_columns(self, coordinates)
-        self.region_ = bounding_region(*self._stations.T[:2], in_degrees=self._in_degrees())
+        self.region_ = bounding_region(
+            self._stations[:, 0], self._stations[:, 1], self._in_degrees()
+        )
 
     def _read_points(self, X: Any) -> Coordinates:
         return read_like_fitted(self, X)

@@ -11,11 +11,11 @@ import verde as vd
 import xarray as xr
 from sklearn.utils.validation import check_is_fitted
 
-from .._checks import Array, check_number
+from .._checks import Array, as_floats, check_integer, check_number
 from .._errors import InputError
 from .._memory import require_memory
 from ..engine._ordering import build_tree
-from ..geometry._reference import Reference
+from ..geometry._reference import Reference, apply_projection
 from ..geometry._region import Region, check_region
 from ._nodes import Nodes, lazy_layers, make_nodes
 
@@ -74,7 +74,11 @@ class Gridding(vd.base.BaseGridder):
 
     def _dims(self, dims: Any, projection: Any) -> tuple[str, str]:
         default = ("latitude", "longitude") if self._in_degrees(projection) else self.dims
-        return tuple(dims or default)  # type: ignore[return-value]
+        if dims is None:
+            return default
+        if np.shape(dims) != (2,) or dims[0] == dims[1]:
+            raise InputError(f"dims={dims!r} is not valid. Give two names, such as {default}.")
+        return dims[0], dims[1]
 
     def _region(self, region: Any, projection: Any) -> Region:
         return check_region(
@@ -234,15 +238,15 @@ class Gridding(vd.base.BaseGridder):
         its ``distance`` is in metres.
         """
         check_is_fitted(self)
-        if projection is not None:
-            point1, point2 = projection(*point1[:2]), projection(*point2[:2])
+        size = check_integer("size", size, 1)
+        point1, point2 = _end("point1", point1, projection), _end("point2", point2, projection)
         line, distance = vd.profile_coordinates(point1, point2, size, **kwargs)
         if self._reference is not None and self._in_degrees():
             self._reference.to_geographic(*line[:2])
             geod: Any = self._reference.crs.get_geod()
-            azimuth, _, length = geod.inv(*point1[:2], *point2[:2])
+            azimuth, _, length = geod.inv(*point1, *point2)
             distance = np.linspace(0, length, size)
-            start = np.outer([*point1[:2], azimuth], np.ones(size))
+            start = np.outer([*point1, azimuth], np.ones(size))
             longitude, latitude, _ = geod.fwd(*start, distance)
             longitude = point1[0] + (longitude - point1[0] + 180) % 360 - 180
             line = (longitude, latitude, *line[2:])
@@ -262,12 +266,28 @@ class Gridding(vd.base.BaseGridder):
     ) -> pd.DataFrame:
         """Predict at ``size`` random points of a region. The arguments are Verde's."""
         check_is_fitted(self)
+        size = check_integer("size", size, 1)
         labels = vd.scatter_points(self._region(region, projection), size, random_state, **kwargs)
         points = _project(np.column_stack(labels), projection)
         return self._table(labels, points, self._dims(dims, projection), data_names)
 
 
+def _end(name: str, point: Any, projection: Any) -> tuple[float, ...]:
+    """Return an end of a profile in the fitted coordinates."""
+    pair = as_floats(name, point)
+    if pair.shape != (2,) or not np.isfinite(pair).all():
+        raise InputError(
+            f"{name}={point!r} is not valid. Give (east, north), and a height as extra_coords."
+        )
+    return tuple(_project(np.array([pair]), projection)[0].tolist())
+
+
 def _project(points: Array, projection: Any) -> Array:
     if projection is not None:
-        points[:, 0], points[:, 1] = projection(points[:, 0].copy(), points[:, 1].copy())
+        if not callable(projection):
+            raise InputError(
+                f"projection={projection!r} is not a function. Pass one such as pyproj.Proj(...), "
+                "or fit with crs=."
+            )
+        points[:, 0], points[:, 1] = apply_projection(projection, *points[:, :2].T.copy())
     return points

@@ -64,7 +64,8 @@ def _given_nodes(coordinates: Any) -> Nodes:
         meshed = np.allclose(east, east[:1], 1e-9, 0) and np.allclose(north, north[:, :1], 1e-9, 0)
         east, north = (east[0], north[:, 0]) if meshed else (east, north)
     shape = (north.size, east.size)
-    if east.ndim != 1 or north.ndim != 1 or any(part.shape not in ((), shape) for part in extra):
+    are_axes = east.ndim == north.ndim == 1 and all(shape)
+    if not are_axes or any(part.shape not in ((), shape) for part in extra):
         raise InputError(
             f"coordinates of the shapes {[np.shape(part) for part in coordinates]} are not a grid. "
             "Give east and north as 1-D axes or as a meshgrid, and heights as (north, east)."
@@ -94,7 +95,7 @@ def make_nodes(
         shape = [check_integer("shape", count, 1) for count in shape]
         work, longest = f"shape={shape}", max(shape)
     require_memory(100 * longest, f"A grid with {work}", "Use a coarser spacing.")
-    axes = vd.grid_coordinates(region, shape=shape, spacing=spacing, meshgrid=False, **kwargs)
+    axes = vd.grid_coordinates(region, shape=shape, spacing=spacing, **kwargs | {"meshgrid": False})
     return _given_nodes((*axes, *extra))
 
 

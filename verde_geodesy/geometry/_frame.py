@@ -23,7 +23,7 @@ class Frame:
         self.reference = reference
         self.turns = vector and reference is not None
         self.plane = Plane(reference.surface, *self._geographic(points)) if reference else None
-        self.euler_vector = np.zeros(3)
+        self.euler_vector: Array = np.zeros(3)
         flat = self._flatten(points)
         self.origin = flat.mean(axis=0)
         distances = ((flat - self.origin)[:, :2] ** 2).sum(axis=1)

@@ -55,7 +55,7 @@ class Plane:
 
     def _terms(self, longitude: Array, latitude: Array) -> tuple[Complex, Array, Complex, Complex]:
         sine, cosine, stretch = self._half_angles(latitude)
-        turn = np.exp(1j * np.radians(longitude - self.longitude))
+        turn: Complex = np.exp(1j * np.radians(longitude - self.longitude))
         return sine * turn, cosine, stretch * turn, cosine * self._cosine + sine * turn * self._sine
 
     def project(self, longitude: Array, latitude: Array) -> Complex:

@@ -13,6 +13,14 @@ from .._errors import InputError
 from ._surface import Surface
 
 
+def apply_projection(function: Any, x: Array, y: Array, **options: Any) -> tuple[Array, Array]:
+    """Call a function like ``pyproj.Proj``, and return arrays of the shape that was given."""
+    # pyproj 3.7.0 takes an array of one element for a scalar, which NumPy deprecates.
+    given = (np.ravel(axis)[0] if np.size(axis) == 1 else axis for axis in (x, y))
+    first, second = function(*given, **options)
+    return np.reshape(first, np.shape(x)), np.reshape(second, np.shape(y))
+
+
 @dataclass(frozen=True)
 class Reference:
     """A geographic or projected CRS. Coordinates are always in the order east, north."""
@@ -54,12 +62,6 @@ class Reference:
         datum = self.crs.geodetic_crs.datum  # type: ignore[union-attr]
         return pyproj.Transformer.from_crs(self.crs, GeographicCRS(datum=datum), always_xy=True)
 
-    def _transform(self, x: Array, y: Array, direction: Any) -> tuple[Array, Array]:
-        # pyproj 3.7.0 takes an array of one element for a scalar, which NumPy deprecates.
-        xx, yy = (np.ravel(axis).item() if np.size(axis) == 1 else axis for axis in (x, y))
-        first, second = self._transformer.transform(xx, yy, direction=direction)
-        return np.reshape(first, np.shape(x)), np.reshape(second, np.shape(y))
-
     def to_geographic(self, x: Array, y: Array) -> tuple[Array, Array]:
         """Return longitude and latitude in degrees, on the CRS's own datum."""
         if self.in_degrees:
@@ -70,7 +72,7 @@ class Reference:
                     "the projection that the coordinates are in, or None."
                 )
             return x, y
-        longitude, latitude = self._transform(x, y, "FORWARD")
+        longitude, latitude = apply_projection(self._transformer.transform, x, y)
         if np.any(outside := np.isinf(longitude) & np.isfinite(x + y)):
             raise InputError(
                 f"The point ({x[outside][0]:g}, {y[outside][0]:g}) lies outside the crs "
@@ -82,7 +84,9 @@ class Reference:
         """Return the CRS's coordinates of a longitude and latitude in degrees."""
         if self.in_degrees:
             return longitude, latitude
-        return self._transform(longitude, latitude, "INVERSE")
+        return apply_projection(
+            self._transformer.transform, longitude, latitude, direction="INVERSE"
+        )
 
     def geocentric(self, x: Array, y: Array) -> Array:
         """Return the Cartesian positions on the ellipsoid, as ``(n, 3)``."""

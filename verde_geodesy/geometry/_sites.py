@@ -36,9 +36,9 @@ def merge_sites(site: NDArray[np.intp], data: Array, weights: Array) -> tuple[Ar
 
     A component with no weight at a site gets the mean of the others, as a harmless placeholder.
     """
-    summed = np.array([np.bincount(site, weight) for weight in weights])
+    summed = np.array([np.bincount(site, weight) for weight in weights], dtype=float)
     shares = weights / np.where(summed > 0, summed, 1.0)[:, site]
-    means = np.array([np.bincount(site, part) for part in shares * data])
+    means = np.array([np.bincount(site, part) for part in shares * data], dtype=float)
     for mean, weight in zip(means, summed, strict=True):
         mean[weight == 0] = mean[weight > 0].mean()
     return means, summed
