@@ -19,7 +19,8 @@ import verde_geodesy as vg
 # ------------------------
 # The global model carries waves longer than 110 km and the DEM the shortest ones. Collocation
 # estimates the rest, with a covariance that it fits itself. The terrain's radius is that of
-# GRAVSOFT's example for these data. The warning that we silence says that the DEM ends sooner.
+# GRAVSOFT's example for these data, and other radii score worse. The warning that we silence says
+# that the DEM ends sooner.
 
 gravity = vg.datasets.fetch_new_mexico_gravity()
 control = vg.datasets.fetch_new_mexico_control()

@@ -64,7 +64,9 @@ def fit(area, name, rows=slice(None), radius=None, same_masses=False, **options)
 def misfit(area, geoid, field="height_anomaly"):
     """Return the standard deviation in cm. Auvergne's one column is compared with both fields."""
     control = fetch(f"{area}_control")
-    return 100 * np.std(control.get(field, control.iloc[:, -1]) - geoid.predict(at(control), field))
+    return 100 * np.std(
+        control.get(field, control.height_anomaly) - geoid.predict(at(control), field)
+    )
 
 
 def new_mexico(**options):
@@ -202,8 +204,6 @@ def control_uses():
     sets = ("new_mexico", MODELS, slice(None)), ("auvergne", ["EGM2008"], every_third())
     for area, names, rows in sets:
         control = fetch(f"{area}_control")
-        if area == "auvergne":
-            control = control.rename(columns={"geoid": "height_anomaly"})
         for same in (False, True):
             for use in ("offset", "tune", "joint"):
                 fits = (
@@ -221,9 +221,9 @@ def auvergne():
     theirs = theirs.interp(
         y=("p", control.latitude.to_numpy()), x=("p", control.longitude.to_numpy())
     )
-    show("CSHSOFT", 100 * np.std(control.iloc[:, -1] - theirs.to_numpy()))
+    show("CSHSOFT", 100 * np.std(control.height_anomaly - theirs.to_numpy()))
     alone = model("EGM2008").predict((*at(control)[:2], 0), "height_anomaly")
-    show("model alone", 100 * np.std(control.iloc[:, -1] - alone))
+    show("model alone", 100 * np.std(control.height_anomaly - alone))
     for label, options in (
         ("every third node", {"rows": every_third()}),
         ("the same, from the second row and column", {"rows": every_third(1, 1)}),

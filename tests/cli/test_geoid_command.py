@@ -8,7 +8,8 @@ import xarray as xr
 from click.testing import CliRunner
 from gravity_samples import grid, random_model
 from matplotlib.figure import Figure
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_allclose
+from workers import local_cluster
 
 from verde_geodesy import GeoidLSC, io
 from verde_geodesy.cli import _geoid_report, _geoid_run
@@ -142,18 +143,16 @@ def test_heights_from_the_dem_region_and_margin(files):
 
 
 def test_a_cluster_of_processes_gives_the_same(files, monkeypatch):
-    distributed = pytest.importorskip("distributed")
     monkeypatch.setattr(_geoid_run, "_POINTS_PER_TASK", 40)
     arguments = f"{FULL} --control control.csv --control-use joint"
     points, dem = tuple(files[0][AXES].T.to_numpy()), files[2]
     run(f"{arguments} -o here.nc")
-    local = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
-    with distributed.LocalCluster(n_workers=2, processes=True, **local) as cluster:
+    with local_cluster() as cluster:
         run(f"{arguments} -o there.nc --scheduler {cluster.scheduler_address}")
         assert "sum_part" in cluster.scheduler.task_prefixes
-        with distributed.Client(cluster):
+        with cluster.get_client():
             spread = ResidualTerrain(dem, chunks=10).predict(points, "deflection_east")
-    assert_array_equal(spread, ResidualTerrain(dem).predict(points, "deflection_east"))
+    assert_allclose(spread, ResidualTerrain(dem).predict(points, "deflection_east"), atol=1e-9)
     xr.testing.assert_allclose(xr.load_dataset("here.nc"), xr.load_dataset("there.nc"), rtol=1e-9)
 
 

@@ -40,7 +40,7 @@ def test_auvergne(real):
     geoid.fit(tuple(gravity[name] for name in AXES), gravity.gravity_anomaly)
     for field in ("height_anomaly", "geoid"):
         predicted = geoid.predict((control.longitude, control.latitude), field)
-        assert np.std(control.iloc[:, -1] - predicted) < 0.04
+        assert np.std(control.height_anomaly - predicted) < 0.04
 
 
 @pytest.mark.parametrize(
