@@ -1,6 +1,6 @@
 """One case for each estimator, on one small network whose true field is known."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -55,20 +55,29 @@ def assert_same(found, expected, atol=1e-6):
 
 @dataclass(frozen=True)
 class Case:
-    """``lapse`` is the field's change with height, and ``error`` the RMS that a fit must beat."""
+    """``lapse`` is the field's change with height, and ``error`` the RMS that a fit must beat.
+
+    ``quick`` avoids the collocation's adaptive model, which takes most of a default fit's time.
+    """
 
     kind: type
     components: int = 1
     columns: int = 2
     lapse: float = 0.0
     error: float = 0.3
+    quick: bool = True
 
     def __str__(self):
-        return self.kind.__name__
+        return self.kind.__name__ + ("" if self.quick else "-default")
 
     def make(self, **settings):
-        """Return the default estimator, for longitude and latitude unless ``crs`` is given."""
-        return self.kind(**({} if self.kind is GeoidLSC else {"crs": 4326}) | settings)
+        """Return the estimator, for longitude and latitude unless ``crs`` is given."""
+        usual = {} if self.kind is GeoidLSC else {"crs": settings.get("crs", 4326)}
+        if self.quick and self.kind is AnisotropicCollocation:
+            usual["adaptive"] = False
+        if self.quick and self.kind is StrainRate:
+            usual["gridder"] = ElasticVectorSpline(**usual)
+        return self.kind(**usual | settings)
 
     def truth(self, points):
         u, v = (points[:, 0] - 50) / 1.5, points[:, 1] - 35
@@ -146,6 +155,10 @@ GEOID = Case(GeoidLSC, columns=3)
 STRAIN = Case(StrainRate, components=2)
 INVERSE = Case(InverseDistance, error=2.5)
 CASES = (COLLOCATION, ELASTIC, THIN_PLATE, GEOID, STRAIN, INVERSE)
+DEFAULT_COLLOCATION = replace(COLLOCATION, quick=False)
+DEFAULT_STRAIN = replace(STRAIN, quick=False)
+#: Each estimator with all its defaults.
+DEFAULTS = (DEFAULT_COLLOCATION, ELASTIC, THIN_PLATE, GEOID, DEFAULT_STRAIN, INVERSE)
 
 
 def each(*cases, but=()):
@@ -154,6 +167,7 @@ def each(*cases, but=()):
 
 
 every = each()
+every_default = each(*DEFAULTS)
 scalars = each(but=[ELASTIC, STRAIN])
 with_errors = each(but=[INVERSE])
 with_any_crs = each(but=[GEOID])

@@ -7,15 +7,15 @@ import pandas as pd
 import pytest
 from gravity_samples import grid, random_model
 from matrix import (
-    CASES,
-    COLLOCATION,
+    DEFAULT_COLLOCATION,
+    DEFAULT_STRAIN,
+    DEFAULTS,
     ELASTIC,
     GEOID,
     INVERSE,
     NAMES,
     POINTS,
     SIZE,
-    STRAIN,
     THIN_PLATE,
     WEIGHTS,
 )
@@ -32,7 +32,7 @@ CONTROL = pd.DataFrame(POINTS, columns=NAMES).assign(geoid=POINTS[:, 1])
 ENGINE = {"robust": False, "crs": "+proj=longlat +R=3e6", "solver": "vecchia"}
 #: A value other than the default for each argument.
 OTHERS = {
-    COLLOCATION: ENGINE
+    DEFAULT_COLLOCATION: ENGINE
     | {"covariance": "matern52", "major": 90e3, "minor": 30e3, "azimuth": 10, "variance": 5.0}
     | {"noise_scale": 30, "nugget": 1.0, "anisotropy": False, "trend": 2, "method": "empirical"}
     | {"adaptive": False},
@@ -44,7 +44,7 @@ OTHERS = {
     | {"terrain": ResidualTerrain(HILLS, inner_radius=10e3, outer_radius=20e3), "control": CONTROL}
     | {"control_use": "joint", "reject": 2.0, "ellipsoid": "WGS84", "solver": "vecchia"}
     | {"noise_scale": 30, "nugget": 1.0, "terrain_noise": 5.0, "robust": True},
-    STRAIN: {"gridder": ELASTIC.make(), "velocity_unit": "cm/yr", "crs": ENGINE["crs"]},
+    DEFAULT_STRAIN: {"gridder": ELASTIC.make(), "velocity_unit": "cm/yr", "crs": ENGINE["crs"]},
     INVERSE: {"power": 3, "neighbors": 4, "crs": None},
 }
 #: The argument without which another means nothing.
@@ -56,7 +56,7 @@ NEEDS = {
 }
 every_argument = pytest.mark.parametrize(
     ("case", "name"),
-    [(case, name) for case in CASES for name in case.make().get_params(deep=False)],
+    [(case, name) for case in DEFAULTS for name in case.make().get_params(deep=False)],
     ids=str,
 )
 
@@ -69,7 +69,7 @@ def base(case, needed):
 def rough(case):
     """Return data with a fault and a blunder, for the adaptive and robust models to act on."""
     fault = 20 * np.tanh((case.X[:, 0] - 50.75 + 0.3 * (case.X[:, 1] - 35.5)) / 0.1)
-    y = (case.y.T / 5 + fault * (case is COLLOCATION)).T
+    y = (case.y.T / 5 + fault * (case is DEFAULT_COLLOCATION)).T
     y[5] += 3
     return y
 

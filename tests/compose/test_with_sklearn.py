@@ -1,7 +1,6 @@
 """Each estimator in each of scikit-learn's tools, against the same steps taken by hand."""
 
 import copy
-import html
 import pickle
 
 import joblib
@@ -26,6 +25,7 @@ from matrix import (
     assert_same,
     each,
     every,
+    every_default,
     projected,
     scalars,
     to_verde,
@@ -58,6 +58,8 @@ from verde_geodesy import (
     StrainRate,
 )
 
+pytestmark = pytest.mark.filterwarnings("ignore:The covariance's")
+
 TRAIN, TEST = np.arange(12, SIZE), np.arange(12)
 SPLIT = [(TRAIN, TEST)]
 #: A setting of each estimator with a value that spoils the fit, and then a sound one.
@@ -82,7 +84,7 @@ def held_out(model, case, weights=None):
     return r2_score(case.y[TEST], predicted, sample_weight=test)
 
 
-@every
+@every_default
 def test_a_clone_has_the_settings_and_not_the_fit(case):
     twin = clone(case.fitted)
     assert twin.get_params() == case.fitted.get_params() == case.make().get_params()
@@ -129,10 +131,10 @@ def test_tags_and_reprs(case):
     assert tags.target_tags.single_output == (case.components == 1)
     assert tags.target_tags.multi_output == (case in (COLLOCATION, ELASTIC, STRAIN))
     assert (tags.transformer_tags is not None) == (case is STRAIN)
-    assert repr(model) == f"{case}({'' if case is GEOID else 'crs=4326'})"
+    assert repr(case.kind()) == f"{case}()"
     for shown, state in ((model, "Not fitted"), (case.fitted, "Fitted")):
         page = shown._repr_html_()
-        assert html.escape(repr(shown)) in page and f"<span>{state}</span>" in page
+        assert f"{case}(" in page and f"<span>{state}</span>" in page
 
 
 @pytest.mark.parametrize("wrapper", [GridderRegressor, StrainRate])
@@ -143,7 +145,7 @@ def test_the_notebook_shows_a_wrapped_chain(wrapper):
         model.fit(ELASTIC.X, ELASTIC.y)
 
 
-@every
+@every_default
 def test_a_stored_model_predicts_the_same(case, tmp_path):
     options = {} if case is INVERSE else {"return_std": True}
     joblib.dump(case.fitted, tmp_path / "model")
@@ -156,9 +158,10 @@ def test_a_stored_model_predicts_the_same(case, tmp_path):
 
 @with_any_crs
 def test_a_pipeline_projects_and_passes_weights_and_heights(case):
-    pipeline = Pipeline([("map", CoordinateProjector(PROJECTION)), ("ours", case.make())])
+    ours = case.make(crs=None).set_params(crs=4326)
+    pipeline = Pipeline([("map", CoordinateProjector(PROJECTION)), ("ours", ours)])
+    assert pipeline.get_params()["ours__crs"] == 4326
     pipeline.set_params(ours__crs=None).set_output(transform="pandas")
-    assert pipeline.get_params()["ours__crs"] is None
     pipeline.fit(table(case.X), case.y, ours__sample_weight=WEIGHTS)
     by_hand = case.make(crs=None).fit(projected(case.X), case.y, WEIGHTS)
     assert_same(pipeline.predict(table(case.points)), by_hand.predict(projected(case.points)))

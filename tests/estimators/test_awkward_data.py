@@ -8,6 +8,8 @@ import verde as vd
 import xarray as xr
 from matrix import (
     COLLOCATION,
+    DEFAULT_STRAIN,
+    DEFAULTS,
     ELASTIC,
     GEOID,
     INVERSE,
@@ -19,10 +21,10 @@ from matrix import (
     assert_same,
     each,
     every,
+    every_default,
     projected,
     to_columns,
     to_verde,
-    with_any_crs,
     with_errors,
 )
 
@@ -81,7 +83,7 @@ def test_repeated_positions_give_the_field_of_their_weighted_mean(case, exact):
         assert_same(model.predict(X), case.y, 1e-4)
 
 
-@every
+@every_default
 def test_repeats_without_weights_and_a_turn_of_longitude_apart_are_merged(case):
     other = case.X + np.eye(case.columns)[0] * -360
     model = case.make().fit(np.r_[case.X, other], np.r_[case.y + 0.2, case.y - 0.2])
@@ -142,7 +144,7 @@ def test_no_points_give_no_values(case):
     assert_same(case.fitted.predict(to_verde(case.points[:0])), to_verde(case.expected[:0]))
 
 
-@every
+@every_default
 def test_a_zero_weight_drops_the_station(case):
     extra = np.array([[50.7, 35.5, 700], [53, 33, 3000], [-130, -35, 0]])[:, : case.columns]
     X, y = np.r_[extra, case.X[:1], case.X], np.r_[1e4 + case.y[:4], case.y]
@@ -155,7 +157,7 @@ def test_a_zero_weight_drops_the_station(case):
     assert model.score(X, y, weights) == pytest.approx(model.score(case.X, case.y, WEIGHTS))
 
 
-@each(COLLOCATION, ELASTIC, STRAIN)
+@each(COLLOCATION, ELASTIC, DEFAULT_STRAIN)
 @pytest.mark.parametrize("crs", [None, 4326])
 def test_a_component_without_weight_has_no_say(case, crs, recwarn):
     X, points = (at if crs else projected(at) for at in (case.X, case.points))
@@ -297,7 +299,7 @@ def turned(values, angle):
     return np.c_[vectors.real, vectors.imag]
 
 
-@every
+@every_default
 @pytest.mark.parametrize("sign", [1, -1], ids=["north", "south"])
 def test_a_network_around_a_pole(case, sign):
     (X, angle), (points, at_points) = (around_pole(at, sign) for at in (case.X, case.points))
@@ -399,7 +401,7 @@ def test_two_stations_without_a_slope_give_their_mean_midway(case):
     assert np.isfinite(field(model, X)).all()
 
 
-@with_any_crs
+@each(*DEFAULTS, but=[GEOID])
 @pytest.mark.parametrize("level", [0.0, 7.3])
 def test_constant_data_give_that_constant_without_doubt(case, level):
     X, points = projected(case.X), projected(case.points)
@@ -427,7 +429,7 @@ def test_variances_are_never_negative(case):
     assert far.min() > 1
 
 
-@with_errors
+@each(*DEFAULTS, but=[INVERSE])
 def test_stations_a_millimetre_apart_that_disagree(case):
     X, y = np.r_[case.X, case.X[:6] + 1e-8], np.r_[case.y, case.y[:6] + 0.15]
     case.assert_true(case.make().fit(X, y).predict(case.points))

@@ -9,25 +9,26 @@ import pytest
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 from matrix import (
-    COLLOCATION,
+    DEFAULT_COLLOCATION,
+    DEFAULT_STRAIN,
+    DEFAULTS,
     ELASTIC,
     GEOID,
     INVERSE,
     SIZE,
-    STRAIN,
     THIN_PLATE,
     WEIGHTS,
     assert_same,
     each,
     every,
     projected,
-    with_any_crs,
 )
 
 from verde_geodesy.geometry._surface import Surface
 
 pytestmark = pytest.mark.filterwarnings("ignore:With velocity_unit")
 
+with_any_crs = each(*DEFAULTS, but=[GEOID])
 few = settings(max_examples=3, phases=[Phase.generate])
 #: A search stops near its optimum, and so may end elsewhere after a change of rounding.
 TUNING = 2e-3
@@ -73,7 +74,7 @@ def test_the_origin_and_unit_of_the_coordinates(case, shift, factor):
     X, points = (factor * (projected(at) + shift[: case.columns]) for at in (case.X, case.points))
     model, before = case.make(crs=None).fit(X, case.y, WEIGHTS), projected(case.points)
     assert_same(results(model, points), results(flat(case), before), TUNING)
-    if case is STRAIN:
+    if case is DEFAULT_STRAIN:
         rates = factor * model.transform(points)[:, :9]
         assert_same(rates, flat(case).transform(before)[:, :9], 100 * TUNING)
 
@@ -115,14 +116,14 @@ def turn(values, degrees):
 @few
 @given(angle=spread(0, 360))
 def test_the_direction_of_the_axes(case, angle):
-    if case is STRAIN:  # its default gridder has one covariance for each axis
+    if case is DEFAULT_STRAIN:  # its default gridder has one covariance for each axis
         angle = 90 * (angle // 90)
     vector, points = case.components == 2, projected(case.points)
     y = turn(case.y, angle) if vector else case.y
     model = case.make(crs=None).fit(turn(projected(case.X), angle), y, WEIGHTS)
     found = model.predict(turn(points, angle))
     assert_same(turn(found, -angle) if vector else found, flat(case).predict(points), 10 * TUNING)
-    if case is COLLOCATION:
+    if case is DEFAULT_COLLOCATION:
         assert abs((model.azimuth_ - flat(case).azimuth_ - angle + 90) % 180 - 90) < 1
 
 
@@ -131,9 +132,9 @@ def test_the_direction_of_the_axes(case, angle):
 def test_strain_turns_with_the_axes(angle):
     rates = []
     for by in (0, angle):
-        model = STRAIN.make(gridder=ELASTIC.make(crs=None, robust=False), crs=None)
-        model.fit(turn(projected(STRAIN.X), by), turn(STRAIN.y, by), WEIGHTS)
-        rates.append(model.predict_strain(turn(projected(STRAIN.points), by)))
+        model = DEFAULT_STRAIN.make(gridder=ELASTIC.make(crs=None, robust=False), crs=None)
+        model.fit(turn(projected(DEFAULT_STRAIN.X), by), turn(DEFAULT_STRAIN.y, by), WEIGHTS)
+        rates.append(model.predict_strain(turn(projected(DEFAULT_STRAIN.points), by)))
     for name in ("e1", "e2", "dilatation", "max_shear", "second_invariant", "rotation"):
         npt.assert_allclose(rates[1][name], rates[0][name], atol=100 * TUNING)
     change = rates[1].shortening_azimuth - rates[0].shortening_azimuth
@@ -149,14 +150,14 @@ def test_the_prime_meridian(case, by):
     assert_same(results(model, case.points + shift), results(case.fitted, case.points), TUNING)
 
 
-@each(ELASTIC, STRAIN)
+@each(ELASTIC, DEFAULT_STRAIN)
 @few
 @given(pole=spread([-1e-5] * 3, 1e-5))
 def test_the_plate_that_is_held_fixed(case, pole):
     plate, at_points = (Surface().rotation_basis(*at.T) @ pole for at in (case.X, case.points))
     model = case.make().fit(case.X, case.y + plate, WEIGHTS)
     assert_same(model.predict(case.points) - at_points, case.expected, TUNING)
-    if case is STRAIN:
+    if case is DEFAULT_STRAIN:
         rates = (one.transform(case.points)[:, :8] for one in (model, case.fitted))
         assert_same(*rates, 100 * TUNING)
 
@@ -167,5 +168,5 @@ def test_the_projection_that_the_coordinates_are_in(case):
     X, points = (np.c_[(*mercator(*at.T[:2]), at[:, 2:])] for at in (case.X, case.points))
     model = case.make(crs=mercator).fit(X, case.y, WEIGHTS)
     assert_same(results(model, points), results(case.fitted, case.points), TUNING)
-    if case is STRAIN:
+    if case is DEFAULT_STRAIN:
         assert_same(model.transform(points), case.fitted.transform(case.points), 100 * TUNING)

@@ -25,6 +25,7 @@ from matrix import (
     THIN_PLATE,
     each,
     every,
+    every_default,
 )
 from sklearn.model_selection import GridSearchCV
 
@@ -116,7 +117,7 @@ def test_a_lazy_grid_follows_a_dem_and_its_gaps(serial):
     npt.assert_array_equal(lazy.scalars.isnull(), dem.isnull())
 
 
-@every
+@every_default
 def test_a_cluster_gives_the_serial_grid_and_each_worker_one_model(case, client, tmp_path):
     probe = workers.Probe(tmp_path)
     found = grid(case, chunks=3, projection=probe).compute()

@@ -23,7 +23,7 @@ class Frame:
         self.reference = reference
         self.turns = vector and reference is not None
         self.plane = Plane(reference.surface, *self._geographic(points)) if reference else None
-        self.euler_vector: Array = np.zeros(3)
+        self.euler_vector = np.zeros(3)
         flat = self._flatten(points)
         self.origin = flat.mean(axis=0)
         distances = ((flat - self.origin)[:, :2] ** 2).sum(axis=1)
@@ -54,7 +54,7 @@ class Frame:
         basis = self.plane.surface.rotation_basis(*where).transpose(1, 0, 2)
         # The rotation is restored exactly, so it need only be free of the frame, not optimal.
         seen = weights[:2] > 0
-        self.euler_vector = np.linalg.lstsq(basis[seen], data[:2][seen])[0]
+        self.euler_vector[:] = np.linalg.lstsq(basis[seen], data[:2][seen])[0]
         turn = _as_matrix(self.plane.factor(*where))
         data, turned = data.copy(), weights.copy()
         data[:2] = np.einsum("nij,jn->in", turn, data[:2] - basis @ self.euler_vector)
