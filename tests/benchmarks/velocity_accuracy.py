@@ -1,7 +1,8 @@
 """Held-out error and calibration on real velocity fields.
 
-Run: python tests/benchmarks/velocity_accuracy.py [yardstick] [seeds] [others] [calibration] [kenai]
+Run: python tests/benchmarks/velocity_accuracy.py [PART ...]
 
+The parts are yardstick, seeds, others, calibration, vecchia and kenai.
 It needs the real data, and the folder ``yardstick`` beside them.
 """
 
@@ -84,6 +85,20 @@ def calibration():
         print(f"{name:18}", *(f"{100 * share:10.1f}" for share in shares), flush=True)
 
 
+def vecchia():
+    print("Held-out error of the large-data solver over that of the dense one")
+    fields = yardstick.load_fields()
+    for name, make in GRIDDERS.items():
+        errors = [
+            [
+                yardstick.rmse(yardstick.held_out_errors(partial(make, solver=solver), field))
+                for field in fields.values()
+            ]
+            for solver in ("vecchia", "dense")
+        ]
+        print(f"{name:18}", *(f"{ratio:10.3f}" for ratio in np.divide(*errors)), flush=True)
+
+
 def kenai():
     """Leave-one-out RMS with parameters from all stations, and from all but the one left out."""
     field = yardstick.load_fields()["kenai"]
@@ -112,7 +127,7 @@ def kenai():
 if __name__ == "__main__":
     warnings.simplefilter("ignore", GeodesyWarning)
     parts = {"yardstick": the_yardstick} | {
-        f.__name__: f for f in (seeds, others, calibration, kenai)
+        f.__name__: f for f in (seeds, others, calibration, vecchia, kenai)
     }
     for part in sys.argv[1:] or parts:
         parts[part]()

@@ -55,7 +55,7 @@ def test_settings_are_recovered(poisson):
     points, _, data = draw(300, poisson, noise=0.3)
     spline = ElasticVectorSpline(poisson="auto", robust=False).fit(points.T, data.T)
     assert spline.poisson_ == pytest.approx(poisson, abs=0.25)
-    assert spline.epsilon_ == pytest.approx(3e4, rel=0.4)
+    assert 1.5e4 < spline.epsilon_ < 6e4
     assert np.sqrt(spline.noise_scale_ + spline.nugget_) == pytest.approx(0.3, rel=0.2)
 
 

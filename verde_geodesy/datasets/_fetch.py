@@ -160,7 +160,8 @@ def fetch_new_mexico_deflections() -> pd.DataFrame:
     """Return the 384 astronomical deflections of :func:`fetch_new_mexico_gravity`'s test set.
 
     The columns are ``station``, ``longitude``, ``latitude``, ``height`` (m), and
-    ``deflection_north`` (ξ) and ``deflection_east`` (η) in arcseconds.
+    ``deflection_north`` (ξ) and ``deflection_east`` (η) in arcseconds. Their means fit the
+    NAD27 datum, not a geocentric one.
     """
     path = locate("geoid/new_mexico/nmdfv")
     values = ["height", "deflection_north", "deflection_east"]
@@ -191,9 +192,10 @@ def fetch_auvergne_gravity() -> pd.DataFrame:
 def fetch_auvergne_control() -> pd.DataFrame:
     """Return the 75 GNSS/levelling points of :func:`fetch_auvergne_gravity`'s test set.
 
-    The columns are ``station``, ``longitude``, ``latitude`` and ``geoid`` (m); there is no height.
+    The columns are ``station``, ``longitude``, ``latitude`` and ``height_anomaly`` (m), since the
+    levelling gives normal heights. There is no height.
     """
-    columns = "latitude,longitude,geoid"
+    columns = "latitude,longitude,height_anomaly"
     return _read(io.read_control_points, "geoid/auvergne/gnss.dat", columns=columns)
 
 

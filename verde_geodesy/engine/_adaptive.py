@@ -7,6 +7,7 @@ mixes the two models by how much better the second explains the data.
 
 import math
 from collections.abc import Mapping, Sequence
+from copy import copy
 from dataclasses import replace
 from typing import Any
 
@@ -21,6 +22,8 @@ from ._steering import SMOOTHING_STATIONS, SteeredField, Steering
 from ._system import Field, NotDefiniteError
 
 _MOST_SHARE = 0.7
+# The steered kernel has no fast sum, so "auto" turns to patches early. They predict as well.
+_DENSE_STATIONS = 1500
 # The steering has seen the data, so even on a stationary field it gains a few hundredths of
 # deviance for each datum. The share starts from zero there and rises over the second figure.
 _FREE_GAIN, _GAIN_SCALE = 0.02, 0.08
@@ -45,7 +48,8 @@ def adapt(
     first, stations = Stacked(fits, [1] * len(fits)), problems[0].points
     if len(stations) < 2 * SMOOTHING_STATIONS or not all(problem.spread for problem in problems):
         return first, 0.0
-    steering, axes = Steering(first, stations), _own_axes(problems)
+    steering, axes, fitter = Steering(first, stations), _own_axes(problems), copy(fitter)
+    fitter.dense_rows = _DENSE_STATIONS
     profile = fits[0].setting.system.kernel.profile  # type: ignore[attr-defined]
 
     def build(values: Mapping[str, float]) -> Any:

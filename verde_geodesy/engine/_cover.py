@@ -66,23 +66,24 @@ class Cover:
         outer = np.array([space.min(axis=0), space.max(axis=0)])
         smallest = 1e-9 * np.ptp(outer, axis=0).max()
         boxes, supports, first_child, leaves = [outer], [], [], []
-        inside = {0: np.arange(len(space))}
+        candidates = {0: np.arange(len(space))}
         self.stations: list[Indices] = []
         for node, box in enumerate(boxes):  # the list grows as boxes are halved
-            width, stations = box[1] - box[0], inside.pop(node)
+            width, stations = box[1] - box[0], candidates.pop(node)
             margin = np.where(box == outer, np.inf, OVERLAP * width)
             supports.append(box + margin * [[-1], [1]])
+            places = space[stations]
+            stations = stations[((supports[-1][0] < places) & (places < supports[-1][1])).all(1)]
             first_child.append(len(boxes))
             if len(stations) <= capacity or width.max() < smallest:
                 leaves.append(node)
                 self.stations.append(stations)
                 continue
             axis = np.argmax(width)
-            along, middle = space[stations, axis], box[:, axis].mean()
-            for side, sign in ((1, 1.0), (0, -1.0)):
+            for side in (1, 0):
                 half = box.copy()
-                half[side, axis] = middle
-                inside[len(boxes)] = stations[sign * (along - middle) < OVERLAP * width[axis] / 2]
+                half[side, axis] = box[:, axis].mean()
+                candidates[len(boxes)] = stations
                 boxes.append(half)
         self._low, self._high = np.ascontiguousarray(np.swapaxes(supports, 0, 1))
         self._first_child = np.array(first_child)

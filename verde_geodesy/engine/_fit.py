@@ -1,5 +1,6 @@
 """Tune a model, weigh down its outliers and solve it: the engine's one entry point."""
 
+import math
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -14,6 +15,7 @@ from ._blas import serial_blas
 from ._dense import DenseSolution, Factorisation
 from ._iterative import IterativeSolution
 from ._likelihood import Family, Likelihood, Problem, Scorer, Setting, deviance
+from ._merging import can_merge, count_cells, merge_cells, predicts_as_well, with_signal_of
 from ._patches import PatchSolution
 from ._search import Trial, minimise
 from ._system import MISSING, Estimate, NotDefiniteError, Score, System
@@ -29,7 +31,8 @@ TUNING_TERMS = 5000
 #: A station is an outlier beyond this many standard deviations.
 OUTLIER_LIMIT = 3.0
 
-_ROBUST_PASSES = 2
+_AVERAGED_ROWS = 2000
+_MOST_ROBUST_PASSES = 16
 _TOLERANCE = 2e-3
 
 
@@ -56,10 +59,10 @@ class Fit:
     def predict(self, points: Array, functional: str = "value", errors: bool = False) -> Estimate:
         """Predict a functional of trend plus signal.
 
-        Stations say little of how rough the signal is between them, and a gradient's error depends
-        on that steeply. So that error is averaged over the posterior of the roughness.
+        Few stations say little of how rough the signal is between them, and errors depend on that,
+        a gradient's steeply. So they are averaged over the posterior of the roughness.
         """
-        averaged = errors and functional == "jet" and self.problem is not None
+        averaged = errors and self.problem is not None
         mean, covariance = self.solution.predict(points, functional, errors and not averaged)
         if not averaged:
             return Estimate(mean, covariance * self.setting.variance if errors else None)
@@ -151,6 +154,7 @@ class Fitter:
 
     def __init__(self, solver: str = "auto") -> None:
         self.solver = solver
+        self.dense_rows = DENSE_ROWS
         self._layout: Layout | None = None
 
     def _neighbours(self, system: System) -> Layout:
@@ -172,7 +176,7 @@ class Fitter:
 
     def is_dense(self, rows: int) -> bool:
         """Return whether this many data are solved by one factorisation."""
-        return self.solver == "dense" or (self.solver == "auto" and rows <= DENSE_ROWS)
+        return self.solver == "dense" or (self.solver == "auto" and rows <= self.dense_rows)
 
     def terms(self, stations: int) -> int:
         """Return how many stations' terms the tuning's objective adds up."""
@@ -218,11 +222,33 @@ class Fitter:
         """Tune, and return the optimum with the robust factor on each entry's noise."""
         inflation: Any = 1.0
         trial = self.tune(problem, inflation, start)
-        for _ in range(_ROBUST_PASSES if robust and problem.spread else 0):
-            setting = trial.extra[0]
+        for done in range(_MOST_ROBUST_PASSES if robust and problem.spread else 0):
+            setting, before = trial.extra[0], np.max(inflation)
             inflation = np.maximum(1.0, (4 + squared_scores(self.check(setting, inflation))) / 8)
             trial = self.tune(problem, inflation, setting.values)
-        return trial, inflation
+            # Two passes do, unless a blunder swells the noise and so comes to light only by steps.
+            if done and inflation.max() < 2 * before:
+                break
+        return self._retune_merged(problem, trial, inflation), inflation
+
+    def _retune_merged(self, problem: Problem, trial: Trial, inflation: Any = 1.0) -> Trial:
+        """Improve an optimum of Vecchia's likelihood where the stations oversample the signal."""
+        setting = trial.extra[0]
+        if self._is_exact(problem.data.size) or not can_merge(problem, setting):
+            return trial
+        layout = self._neighbours(setting.system)
+        if not (cells := count_cells(setting.system, layout, EXACT_ROWS)):
+            return trial
+        likelihood = Likelihood(problem, self._vecchia_score, inflation)
+        fitter, merged = Fitter(), merge_cells(problem, setting, layout, cells)
+        with suppress(NotDefiniteError), serial_blas():
+            start = {**setting.values, "variance": math.log(setting.variance)}
+            found = fitter._retune_merged(merged, fitter.tune(merged, start=start)).extra[0]
+            retuned = likelihood(likelihood.position(with_signal_of(found, setting)))
+            better = likelihood.with_variance(retuned.extra[0], found.variance)
+            if predicts_as_well(better.system, setting.system, layout):
+                return retuned._replace(value=trial.value, extra=(better, retuned.extra[1]))
+        return trial
 
     def solve(self, problem: Problem, trial: Trial, inflation: Any = 1.0) -> Fit:
         """Solve at an optimum. Asking for the dense solver by name makes the optimum exact."""
@@ -247,7 +273,8 @@ class Fitter:
         ]
         fit = Fit(setting, solution, inflation, *likelihood.covariance(trial), at_bound, objective)
         roughness = str(problem.family.roughness)
-        if problem.spread and roughness in setting.values and fit.error_of(roughness) > 0.15:
+        estimated = problem.spread and roughness in setting.values
+        if estimated and rows <= _AVERAGED_ROWS and fit.error_of(roughness) > 0.15:
             fit.problem = problem
         return fit
 

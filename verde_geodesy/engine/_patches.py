@@ -23,14 +23,13 @@ from ._vecchia import Layout, complete_score
 
 NEAR_STATIONS = 200
 PATCH_STATIONS = 320
-POWER = 0.5
 
 
 def _choose_stations(cover: Cover, space: Array, layout: Layout, size: int) -> list[Indices]:
     """Return each box's own stations, and then those that are nearest for their coarseness."""
     order, lengths = layout.ordering
     reach = np.empty(len(order))
-    reach[order] = np.clip(lengths, 1e-30, lengths[1]) ** POWER
+    reach[order] = np.clip(lengths, 1e-30, lengths[1])
     centres = cover.boxes.mean(axis=1)
     halves = (0.5 + OVERLAP) * (cover.boxes[:, 1] - cover.boxes[:, 0])
     count = len(order)

@@ -197,9 +197,9 @@ def complete_score(system: System, layout: Layout) -> Score:
     return score._replace(log_determinant=score.log_determinant + constant)
 
 
-def local_leave_one_out(system: System, layout: Layout) -> Estimate:
-    """Predict each station from its nearest neighbours; the covariance is for a unit factor."""
-    solver, sets = LocalSolver(system), layout.surrounding_sets
+def local_leave_one_out(system: System, layout: Layout, every: int = 1) -> Estimate:
+    """Predict stations from their nearest neighbours; the covariance is for a unit factor."""
+    solver, sets = LocalSolver(system), layout.surrounding_sets[::every]
     count = solver.components
     out = Estimate(np.empty((len(sets), count)), np.empty((len(sets), count, count)))
 

@@ -38,4 +38,4 @@ def radial_family(
     """Return the kernels of one profile. A ``Parameter`` is the logarithm of a free setting."""
     settings = {"shape": shape, "vertical_scale": vertical_scale}
     free = {name: value for name, value in settings.items() if isinstance(value, Parameter)}
-    return Family(free, partial(_build, profile, dimensions, settings), roughness="shape")
+    return Family(free, partial(_build, profile, dimensions, settings))

@@ -81,7 +81,8 @@ def residuals(
     else:
         sizes = np.abs(values)
         limit = np.percentile(sizes, 98, method="higher") or 1.0
-        look: dict[str, Any] = {"cmap": "RdBu_r", "edgecolors": "0.3", "linewidths": 0.3}
+        edge = 0.3 if len(points) < 2000 else 0.0  # a crowd of edges would hide the colours
+        look: dict[str, Any] = {"cmap": "RdBu_r", "edgecolors": "0.3", "linewidths": edge}
         area = np.clip(8000 / len(points), 4, 40)
         dots = ax.scatter(
             points[:, 0], points[:, 1], area, values[:, 0], vmin=-limit, vmax=limit, **look
