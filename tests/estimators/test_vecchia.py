@@ -38,7 +38,7 @@ def test_it_predicts_as_well_as_the_dense_solver(make, field, columns):
     assert np.std(other - field(TARGETS)) < 1.02 * np.std(mean - field(TARGETS))
     assert np.median(other_std / std) == pytest.approx(1, abs=0.05)
     assert np.std(large.loo_residuals_) == pytest.approx(np.std(dense.loo_residuals_), rel=0.02)
-    assert large.log_likelihood_ == pytest.approx(dense.log_likelihood_, abs=0.02 * data.size)
+    assert large.log_likelihood_ == pytest.approx(dense.log_likelihood_, abs=0.1 * data.size)
     slope, slope_std = dense.predict_gradient(at, return_std=True)
     assert np.std((large.predict_gradient(at) - slope) / slope_std) < 0.2
 

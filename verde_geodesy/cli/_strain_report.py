@@ -29,6 +29,7 @@ _PARAMETERS = {
     "variance": ("variance ((mm/yr)^2)", 1),
     "noise_scale": ("scale of the variances", 1),
     "nugget": ("nugget ((mm/yr)^2)", 1),
+    "adaptive_share": ("share of the adaptive model", 1),
 }
 
 

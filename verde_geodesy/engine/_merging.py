@@ -59,7 +59,7 @@ def merge_cells(problem: Problem, setting: Setting, layout: Layout, count: int) 
     cell = np.unique(nearest(build_tree(centres), layout.space, 1)[:, 0], return_inverse=True)[1]
     noise = setting.system.noise
     weights = (noise < MISSING) / (noise * setting.variance)
-    totals = np.array([np.bincount(cell, each) for each in weights])
+    totals = np.array([np.bincount(cell, each) for each in weights], dtype=float)
     data = np.array([np.bincount(cell, each) for each in weights * problem.data])
     points = np.array([np.bincount(cell, each * weights.sum(axis=0)) for each in problem.points.T])
     return Problem(
