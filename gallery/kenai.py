@@ -9,6 +9,8 @@ Hossainali (2017) from a circle fitted to the empirical covariance to an ellipse
 The velocities are those of Freymueller et al. (2008), relative to North America.
 """
 
+import warnings
+
 import matplotlib.pyplot as plt
 import numpy as np
 from sklearn.model_selection import KFold, cross_val_predict
@@ -22,8 +24,10 @@ weights = table[["std_east", "std_north"]].to_numpy() ** -2
 
 # %%
 # Leave-one-out residuals come free with a fit, but their parameters have seen every station. The
-# folds estimate the parameters anew, so theirs is the score to quote.
+# folds estimate the parameters anew, so theirs is the score to quote. In a few folds the empirical
+# fit finds a length below the station spacing, and we silence its warning.
 
+warnings.filterwarnings("ignore", ".*far below the station spacing")
 paper = {"covariance": "gaussian", "robust": False, "adaptive": False}
 settings = {
     "Empirical, circle": paper | {"method": "empirical", "anisotropy": False},
@@ -40,7 +44,8 @@ for name, setting in settings.items():
     print(f"{name:19} leave-one-out {own:.2f}, held out {held_out:.2f} mm/yr")
 
 # %%
-# The last model is the default. Its parameters come with standard errors.
+# The last model is the default. So small a network fixes the grain's direction better than its
+# lengths, which trade off against the variance.
 
 for k, component in enumerate(("East", "North")):
     std = {name: errors[k] for name, errors in model.parameter_std_.items()}

@@ -10,6 +10,7 @@ The velocities are the combined Eurasian field of Castro-Perdomo (2024), from Ib
 """
 
 import tempfile
+import warnings
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -38,8 +39,10 @@ print(f"{len(train):,} stations; median held-out misfit {np.median(misfit):.2f} 
 
 # %%
 # Nothing is computed until the grid is written. This client keeps its workers in this process.
-# ``Client("tcp://host:8786")`` would send the model once to each worker of a cluster.
+# ``Client("tcp://host:8786")`` would send the model once to each worker of a cluster. The model is
+# 12 MB, which Dask finds large for a graph.
 
+warnings.filterwarnings("ignore", "Sending large graph")
 lazy = model.grid(region, spacing=0.2, max_distance=200e3, chunks=256)
 with Client(processes=False, dashboard_address=None), tempfile.TemporaryDirectory() as folder:
     lazy[["second_invariant"]].to_netcdf(Path(folder) / "eurasia.nc")

@@ -62,12 +62,16 @@ def beside_cholesky(seconds, rows):
 
 def gpsgridder(work):
     coordinates, data, weights = work.fit
-    region = np.array(vd.get_region(work.nodes)) / 1e3
+    west, east, south, north = np.array(vd.get_region(work.nodes)) / 1e3
+    count = len(work.nodes[0]) - 1  # GMT wants a region that is a whole number of steps
+    dx, dy = (np.ceil(100 * (width + 1) / count) / 100 for width in (east - west, north - south))
+    west, south = np.floor([west, south])
     with tempfile.TemporaryDirectory() as folder:
         columns = np.r_[np.divide(coordinates, 1e3), data, np.power(weights, -0.5)]
         columns = columns[:, np.unique(columns[:2], axis=1, return_index=True)[1]]
         np.savetxt(Path(folder, "in.txt"), columns.T)
-        options = ["-R" + "/".join(map(str, region)), f"-I{len(work.nodes[0])}+n", "-S0.5", "-Fd8"]
+        region = f"-R{west}/{west + count * dx:.2f}/{south}/{south + count * dy:.2f}"
+        options = [region, f"-I{dx}/{dy}", "-S0.5", "-Fd8"]
         command = ["gmt", "gpsgridder", "in.txt", *options, "-Gout_%s.nc"]
         subprocess.run(command, cwd=folder, check=True, capture_output=True)
         grids = [xr.load_dataarray(Path(folder, f"out_{name}.nc")) for name in "uv"]
@@ -163,7 +167,7 @@ def rough_field(x, y):
 
 
 def scattered(count=20_000, small=False):
-    """20,000 points tuned, and 500 x 500 nodes predicted with errors; against the true field."""
+    """Random points of a rough field, with noise; errors are against the true field."""
     random = np.random.default_rng(1)
     points = tuple(random.random((2, 9000 if small else count)))
     data = rough_field(*points) + random.normal(0, 0.1, len(points[0]))
@@ -192,26 +196,18 @@ def boosted(work):
     return partial(judge, work, found["mu"], np.sqrt(found["var"]))
 
 
-def sizes(small=False):
-    """Default collocation, tuned, and 500 x 500 nodes; against the true field."""
-    counts = (10**4, 10**5, 10**6)
-    return {
-        count: scattered(count, small) for count in counts if f"{count:,}" in sys.argv[-1].split()
-    }
-
-
 def grid_only(work, side=500):
-    (work,) = work.values()
     model = vg.AnisotropicCollocation().fit(work.points, work.data)
-    side = side if len(work.nodes[0]) > 20 else 20
+    side = side if len(work.nodes[0]) > 20 else 100
     grid = model.grid((0, 1, 0, 1), shape=(side, side)).scalars
-    sample = (
-        grid[:: side // 20, :: side // 20] if side < 500 else grid[:: side // 100, :: side // 100]
-    )
+    sample = grid[:: side // 100, :: side // 100]
+    nodes = np.meshgrid(sample.easting, sample.northing)
     note = f"the grid itself is {grid.nbytes / 2**20:.0f} MB"
-    return lambda: (sample - rough_field(*np.meshgrid(sample.easting, sample.northing)), note)
+    return lambda: (sample.to_numpy() - rough_field(*nodes), note)
 
 
+#: The contenders whose data differ from their case's default.
+SIZES = {f"{count:,} points": {"count": count} for count in (10**4, 10**5, 10**6)}
 FIXED_ELASTIC = partial(vg.ElasticVectorSpline, epsilon=3e4, damping=0.1)
 FIXED_PLATE = partial(vg.ThinPlate3D, shape=0, vertical_scale=10, damping=1e-3)
 CASES = {
@@ -246,11 +242,9 @@ CASES = {
     ),
     "tuning": (california, {"ElasticVectorSpline": self_tuned, "Verde, 40 settings": searched}),
     "vecchia": (scattered, {"AnisotropicCollocation": large_collocation, "GPBoost": boosted}),
-    "scaling": (
-        sizes,
-        {
-            **{f"{count:,} points": grid_only for count in (10**4, 10**5, 10**6)},
-            "10,000 points, 4000 x 4000 nodes": partial(grid_only, side=4000),
-        },
+    "scaling": (scattered, dict.fromkeys(SIZES, grid_only)),
+    "large_grid": (
+        scattered,
+        {f"{side} x {side} nodes": partial(grid_only, side=side) for side in (500, 4000)},
     ),
 }

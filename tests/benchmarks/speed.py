@@ -24,7 +24,7 @@ def measure(case, name):
     warnings.simplefilter("ignore")
     make, run = contenders.CASES[case][0], contenders.CASES[case][1][name]
     run(make(small=True))
-    work, seconds = make(), []
+    work, seconds = make(**contenders.SIZES.get(name, {})), []
     while len(seconds) < REPEATS and sum(seconds) < REPEAT_BELOW_SECONDS:
         start = time.perf_counter()
         finish = run(work)

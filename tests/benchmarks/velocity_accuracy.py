@@ -14,7 +14,7 @@ from pathlib import Path
 
 import numpy as np
 
-from verde_geodesy import AnisotropicCollocation, ElasticVectorSpline, GeodesyWarning, datasets
+from verde_geodesy import AnisotropicCollocation, ElasticVectorSpline, datasets
 
 sys.path.insert(0, str(Path(os.environ["VERDE_GEODESY_DATA"]).parent / "yardstick"))
 import velocity_fields as yardstick
@@ -125,7 +125,7 @@ def kenai():
 
 
 if __name__ == "__main__":
-    warnings.simplefilter("ignore", GeodesyWarning)
+    warnings.simplefilter("ignore")
     parts = {"yardstick": the_yardstick} | {
         f.__name__: f for f in (seeds, others, calibration, vecchia, kenai)
     }

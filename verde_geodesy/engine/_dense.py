@@ -107,8 +107,8 @@ class Factorisation:
         )
         freedom = float(observed.sum() - self.q.shape[1])
         if noise_slopes is None:
-            none = np.zeros((1, 1))
-            return Score(log_determinant, np.array([freedom]), np.array([self.square]), none, none)
+            count, square = np.array([[freedom], [self.square]])
+            return Score(log_determinant, count, square, np.diag(count), np.zeros((1, 1)))
         with serial_blas(self.scale.size < _THREADED_ROWS):
             r = lapack.dpotri(self.factor, lower=1)[0].T
         with serial_blas():

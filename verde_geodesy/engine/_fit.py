@@ -128,7 +128,7 @@ def squared_scores(left_out: Estimate) -> Array:
     return np.nan_to_num(left_out.mean.T**2 / np.maximum(variance, 1e-300))
 
 
-def _dense_score(system: System, slopes: Sequence[Array]) -> Score:
+def _dense_score(system: System, slopes: Sequence[Array] | None) -> Score:
     return Factorisation(system).score(slopes)
 
 
@@ -167,7 +167,7 @@ class Fitter:
         assert self._layout is not None
         return self._layout.conditioning_sets(TUNING_TERMS)
 
-    def _vecchia_score(self, system: System, slopes: Sequence[Array]) -> Score:
+    def _vecchia_score(self, system: System, slopes: Sequence[Array] | None) -> Score:
         self._neighbours(system)
         return vecchia_score(system, self._tuning_sets, slopes)
 

@@ -105,7 +105,7 @@ class Setting(NamedTuple):
     nugget: float
 
 
-Scorer = Callable[[System, Sequence[Array]], Score]
+Scorer = Callable[[System, Sequence[Array] | None], Score]
 
 
 class Likelihood:
@@ -195,7 +195,7 @@ class Likelihood:
     def __call__(self, position: Array) -> Trial:
         """Evaluate. ``extra`` is the setting and the full information, ln variance first."""
         setting, chain, slopes = self._build(position)
-        score = self.scorer(setting.system, slopes)
+        score = self.scorer(setting.system, slopes if self.parameters else None)
         setting = self.settle(setting, score)
         variance, count = setting.variance, len(score.traces)
 

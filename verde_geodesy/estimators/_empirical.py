@@ -22,6 +22,8 @@ from ._probabilistic import require_trend
 _REACH = 1.5
 _DIRECTIONS_TO_FIT = 4
 _MOST_STATIONS_TO_FIT = 3000
+#: Distant bins count for less than their pairs, so the priors are weakened to match.
+_PRIOR_SHARE = 0.1
 
 
 def _detrend(points: Array, data: Array, weights: Array, degree: int) -> tuple[Array, Array]:
@@ -164,7 +166,9 @@ def fit_empirical(
 
     def misfit(position: Array) -> Array:
         shape, share = model(position)
-        return np.r_[weight * (share * shape - observed), np.sqrt(pull) * (position - start)]
+        return np.r_[
+            weight * (share * shape - observed), np.sqrt(_PRIOR_SHARE * pull) * (position - start)
+        ]
 
     best = start
     if start.size:
