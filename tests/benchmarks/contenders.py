@@ -75,13 +75,14 @@ def gpsgridder(work):
         command = ["gmt", "gpsgridder", "in.txt", *options, "-Gout_%s.nc"]
         subprocess.run(command, cwd=folder, check=True, capture_output=True)
         grids = [xr.load_dataarray(Path(folder, f"out_{name}.nc")) for name in "uv"]
+    note = "undamped"
     x, y = (xr.DataArray(axis / 1e3) for axis in work.test)
-    return lambda: (np.nan_to_num([grid.interp(x=x, y=y) for grid in grids] - work.truth), "")
+    return lambda: (np.nan_to_num([grid.interp(x=x, y=y) for grid in grids] - work.truth), note)
 
 
-def in_blocks(predict, nodes):
+def in_blocks(predict, nodes, count):
     points = np.column_stack([axis.ravel() for axis in nodes])
-    return np.concatenate([predict(part) for part in np.array_split(points, 50)])
+    return np.concatenate([predict(part) for part in np.array_split(points, count)])
 
 
 def gaussian_process(work):
@@ -91,7 +92,7 @@ def gaussian_process(work):
     )
     model = GaussianProcessRegressor(kernel, alpha=1 / weights / data.var(), normalize_y=True)
     model.fit(np.transpose(coordinates) / 1e5, data)
-    in_blocks(lambda points: model.predict(points / 1e5), work.nodes)
+    in_blocks(lambda points: model.predict(points / 1e5), work.nodes, 50)
     return lambda: (model.predict(np.transpose(work.test) / 1e5) - work.truth[0], "")
 
 
@@ -99,8 +100,9 @@ def kriging(work):
     from pykrige import OrdinaryKriging
 
     coordinates, (data, _), _ = work.fit
-    model = OrdinaryKriging(*coordinates, data, "spherical", pseudo_inv=True)
-    in_blocks(lambda points: model.execute("points", *points.T)[0], work.nodes)
+    distinct = np.unique(coordinates, axis=1, return_index=True)[1]
+    model = OrdinaryKriging(*np.array([*coordinates, data])[:, distinct], "spherical")
+    in_blocks(lambda points: model.execute("points", *points.T)[0], work.nodes, 10)
     return lambda: (model.execute("points", *work.test)[0] - work.truth[0], "variances included")
 
 
