@@ -7,6 +7,7 @@ import signal
 import socket
 import subprocess
 import sys
+from pathlib import Path
 
 import numba
 import numpy as np
@@ -18,7 +19,7 @@ from click.testing import CliRunner
 from matplotlib.figure import Figure
 
 from verde_geodesy import ElasticVectorSpline, StrainRate, io, strain
-from verde_geodesy.cli import _cluster, _console, _layout, _strain_run
+from verde_geodesy.cli import _cluster, _console, _layout, _strain_report, _strain_run
 from verde_geodesy.cli._main import main
 from verde_geodesy.datasets import make_velocities
 
@@ -61,6 +62,20 @@ def test_the_example_finds_its_fault():
     grid = xr.load_dataset("strain.nc").to_dataframe().dropna().reset_index()
     truth = make_velocities(coordinates=(grid.longitude, grid.latitude))
     assert np.corrcoef(grid.max_shear, truth.true_max_shear)[0, 1] > 0.9
+
+
+def test_a_large_network_gets_a_finer_grid_and_fewer_arrows(stations, monkeypatch):
+    spacings = [_layout.layout(stations, (0, 140, 10, 60), None, Path("a"), n)[1] for n in (0, 228)]
+    assert spacings == [1, 0.5]
+    figures = []
+    monkeypatch.setattr(_strain_report, "_MOST_ARROWS", 20)
+    monkeypatch.setattr(
+        Figure, "savefig", lambda self, path, **_: figures.append(self) or path.touch()
+    )
+    run(f"in.csv {QUICK} --plot a.png")
+    ax = figures[0].axes[0]
+    assert ax.get_title("left") == "(a) Velocities at 20 of 60 stations"
+    assert [each.N for each in ax.collections if hasattr(each, "N")] == [20]
 
 
 def test_a_file_gives_the_librarys_grid_its_report_and_its_figure(stations):

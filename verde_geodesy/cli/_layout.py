@@ -15,14 +15,11 @@ from ..geometry._region import Region, bounding_region
 from ..plot._axes import round_down
 from ._cluster import dask_progress
 from ._console import say
+from ._options import slashed
 
 _BYTES_PER_NODE = 25 * 8
 #: A larger grid streams to its file, and its figure is drawn from fewer nodes.
 _MOST_NODES_IN_MEMORY = 1_000_000
-
-
-def _slashed(region: Region) -> str:
-    return "/".join(f"{bound:g}" for bound in region)
 
 
 def _extent(stations: pd.DataFrame) -> Region:
@@ -43,19 +40,26 @@ def select(table: pd.DataFrame, region: Region | None, margin: float, source: st
         chosen = table[within].reset_index(drop=True)
         if chosen.empty:
             raise InputError(
-                f"No station of {source} is inside --region {_slashed(region)}. The order "
-                f"is W/E/S/N, and the stations span {_slashed(_extent(table))}."
+                f"No station of {source} is inside --region {slashed(region)}. The order "
+                f"is W/E/S/N, and the stations span {slashed(_extent(table))}."
             )
     say(f"Stations: {len(chosen):,} used of {len(table):,} in {source}")
     return chosen
 
 
 def layout(
-    stations: pd.DataFrame, region: Region | None, step: float | None, output: Path
+    stations: pd.DataFrame,
+    region: Region | None,
+    step: float | None,
+    output: Path,
+    least_steps: float = 0,
 ) -> tuple[Region, float]:
-    """Return the grid's region, grown to whole steps, and its spacing."""
+    """Return the grid's region, grown to whole steps, and its spacing.
+
+    Without a ``step``, the longer side gets at least 100 steps, and at least ``least_steps``.
+    """
     west, east, south, north = asked = region or _extent(stations)
-    spacing = step or round_down(max(east - west, north - south, 1e-4) / 100)
+    spacing = step or round_down(max(east - west, north - south, 1e-4) / max(least_steps, 100))
     size = _BYTES_PER_NODE * ((east - west) / spacing + 2) * ((north - south) / spacing + 2)
     if size > (free := shutil.disk_usage(output.parent).free):
         raise InputError(
@@ -64,7 +68,7 @@ def layout(
         )
     if step and 0 < min(east - west, north - south) < spacing * (1 - 1e-9):
         raise InputError(
-            f"--spacing {spacing:g} is wider than the region, {_slashed(asked)}. It is in "
+            f"--spacing {spacing:g} is wider than the region, {slashed(asked)}. It is in "
             "degrees: 0.1 is about 11 km."
         )
     if region is None:
@@ -89,7 +93,7 @@ def grids(
     sides = np.array([region[3] - region[2], region[1] - region[0]])
     shape = np.rint(sides / spacing).astype(int) + 1
     nodes = f"{shape[1]:,} x {shape[0]:,} nodes"
-    say(f"Grid: {nodes} at {spacing:g} degrees over {_slashed(region)}{remark}")
+    say(f"Grid: {nodes} at {spacing:g} degrees over {slashed(region)}{remark}")
 
     def lazy(shape: np.ndarray) -> xr.Dataset:
         return make(region, shape, chunks=int(np.clip(np.sqrt(shape.prod() / 10), 64, 512)))

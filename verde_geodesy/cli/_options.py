@@ -46,6 +46,11 @@ def parse_region(text: str) -> Region:
     return west, east, south, north
 
 
+def slashed(region: Region) -> str:
+    """Write a region as ``--region`` takes it."""
+    return "/".join(f"{bound:g}" for bound in region)
+
+
 def positive(text: str) -> float:
     """Read a finite number above zero: the ``type`` of an option."""
     try:

@@ -16,7 +16,7 @@ from .._memory import require_memory
 from ..geometry._region import bounding_region
 from ..troposphere._units import RANGES
 from ._console import say
-from ._options import Region
+from ._options import Region, slashed
 
 
 def example() -> tuple[pd.DataFrame, xr.DataArray]:
@@ -84,8 +84,8 @@ def cut_dem(
     columns, rows = _inside(dem["longitude"], dem["latitude"], bounds, margin)
     if not dem[rows, columns].notnull().any():
         raise InputError(
-            f"The DEM ({_text(_extent(dem))}) has no heights in "
-            f"{'--region' if region else 'the area of the stations'} ({_text(bounds)}). Check "
+            f"The DEM ({slashed(_extent(dem))}) has no heights in "
+            f"{'--region' if region else 'the area of the stations'} ({slashed(bounds)}). Check "
             "both, and that longitude and latitude are not swapped."
         )
     broken, dem = columns[0] and columns[-1] and not columns.all(), dem[rows, columns]
@@ -100,10 +100,6 @@ def cut_dem(
             "left empty. Where a DEM holds the sea floor, set it to 0 or NaN first."
         )
     return dem.where(~impossible)
-
-
-def _text(region: Region) -> str:
-    return "/".join(f"{bound:g}" for bound in region)
 
 
 def _resample(dem: xr.DataArray, spacing: float) -> xr.DataArray:
@@ -123,7 +119,7 @@ def near(delays: pd.DataFrame, dem: xr.DataArray, margin: float) -> Any:
     inside = np.all(_inside(delays["longitude"], delays["latitude"], _extent(dem), margin), axis=0)
     if not inside.any():
         raise InputError(
-            f"No station is within {margin:g} degrees of the map ({_text(_extent(dem))}). Widen "
+            f"No station is within {margin:g} degrees of the map ({slashed(_extent(dem))}). Widen "
             "--region or --margin."
         )
     return inside

@@ -10,12 +10,14 @@ from matplotlib.figure import Figure
 
 from .. import plot
 from .._checks import Array
+from ..engine._ordering import max_min_order
 from ..estimators._strain_rate import StrainRate
 from ..plot._axes import frame_map, literal, map_figure, on_map
 from ..plot._diagnostics import ring_outliers
 from ._console import say
 
 _MOST_OUTLIERS_LISTED = 15
+_MOST_ARROWS = 1000
 #: A panel's shorter side is padded to this share of its longer one, to leave room for the keys.
 _NARROWEST = 0.3
 # Each parameter that a gridder may have: its label, and the factor to the label's unit.
@@ -91,14 +93,18 @@ def draw(stations: pd.DataFrame, grid: xr.Dataset, source: str) -> Figure:
     sides, aspect = np.ptp(corners, axis=0), float(error.get_aspect())
     least = _NARROWEST * sides[::-1] * (aspect, 1 / aspect)
     corners += np.outer([-0.5, 0.5], np.maximum(least - sides, 0))
-    _draw_stations(arrows, stations[seen], points[seen], corners)
+    drawn = np.flatnonzero(seen)
+    if drawn.size > _MOST_ARROWS:
+        drawn = drawn[max_min_order(points[drawn] * (1, aspect))[0][:_MOST_ARROWS]]
+    _draw_stations(arrows, stations.iloc[drawn], points[drawn], corners)
     for ax in (dilatation, shear, error):
         ax.set(xlim=corners[:, 0], ylim=corners[:, 1])
     for ax in (dilatation, error):
         ax.scatter(
             points[:, 0], points[:, 1], np.clip(1000 / len(points), 0.1, 4), "black", linewidths=0
         )
-    titles = ("Velocities", "Dilatation", "Maximum shear and principal axes", "Uncertainty")
+    some = f" at {drawn.size:,} of {seen.sum():,} stations" * int(drawn.size < seen.sum())
+    titles = (f"Velocities{some}", "Dilatation", "Maximum shear and principal axes", "Uncertainty")
     for letter, title, ax in zip("abcd", titles, figure.axes, strict=True):
         ax.set_title(f"({letter}) {title}", loc="left", fontsize="medium")
     figure.suptitle(f"Strain rate from {literal(source)}")

@@ -51,7 +51,8 @@ class Settings:
 def run(settings: Settings) -> None:
     """Do the whole job."""
     source, stations = _read(settings)
-    region, spacing = layout(stations, settings.region, settings.spacing, settings.output)
+    steps = min(2 * len(stations) ** 0.5, 300)  # two to each station's spacing
+    region, spacing = layout(stations, settings.region, settings.spacing, settings.output, steps)
     reach = settings.max_distance or _default_reach(stations, spacing)
     with cluster(settings.scheduler), ExitStack() as pending:
         stage("Fitting")
