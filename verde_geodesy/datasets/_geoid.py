@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._checks import Array, check_integer, check_number
+from ..geometry._surface import local_axes
 from ..gravity._fields import CRUST_DENSITY, FIELDS, Places, as_places, functional, plate_term
 
 _WEST, _SOUTH, _SIDE = -148.0, 34.0, 1.5
@@ -80,13 +81,4 @@ def _components(places: Places) -> Array:
             distance = np.linalg.norm(offset, axis=0)
             potential += strength / distance
             pull += strength * offset / distance**3
-    longitude, latitude = np.radians(places[:2])
-    outward = np.cos(longitude) * pull[0] + np.sin(longitude) * pull[1]
-    return np.column_stack(
-        [
-            potential,
-            np.cos(longitude) * pull[1] - np.sin(longitude) * pull[0],
-            np.cos(latitude) * pull[2] - np.sin(latitude) * outward,
-            np.sin(latitude) * pull[2] + np.cos(latitude) * outward,
-        ]
-    )
+    return np.column_stack([potential, *np.vecdot(local_axes(*places[:2]), pull.T)])

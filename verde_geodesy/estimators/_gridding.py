@@ -85,17 +85,17 @@ class Gridding(vd.base.BaseGridder):
             self.region_ if region is None else region, self._in_degrees(projection)
         )
 
+    def _cartesian(self, points: Array) -> Array:
+        """Return horizontal positions between which distances are straight lines."""
+        reference = self._reference
+        return points[:, :2] if reference is None else reference.geocentric(*points.T[:2])
+
     def _within(self, max_distance: float) -> Callable[[Array], Any]:
         """Return a test of whether finite points lie that near a station."""
-        reference = self._reference
-
-        def cartesian(points: Array) -> Array:
-            return points[:, :2] if reference is None else reference.geocentric(*points.T[:2])
-
-        tree = build_tree(cartesian(self._stations))
+        reference, tree = self._reference, build_tree(self._cartesian(self._stations))
 
         def test(points: Array) -> Any:
-            chord = tree.query(cartesian(points), distance_upper_bound=1.01 * max_distance)[0]
+            chord = tree.query(self._cartesian(points), distance_upper_bound=1.01 * max_distance)[0]
             distance = chord if reference is None else reference.arc(chord)
             return np.isfinite(chord) & (distance <= max_distance)
 

@@ -52,10 +52,6 @@ class InverseDistance(Gridder):
         self.neighbors = neighbors
         self.crs = crs
 
-    def _cartesian(self, points: Array) -> Array:
-        reference = self._reference
-        return points[:, :2] if reference is None else reference.geocentric(*points.T[:2])
-
     def _fit(self, observations: Observations) -> None:
         self._power = check_number("power", self.power, positive=True)
         self._neighbors = self.neighbors

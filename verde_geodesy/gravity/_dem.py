@@ -8,11 +8,8 @@ from scipy.ndimage import map_coordinates, uniform_filter1d
 
 from .._checks import Array, as_floats
 from .._errors import InputError
+from ..geometry._dimensions import horizontal_dims
 
-_NAMES = {
-    "longitude": ("longitude", "lon", "long", "x", "easting"),
-    "latitude": ("latitude", "lat", "y", "northing"),
-}
 _LOWEST, _HIGHEST = -11_500, 9000
 
 
@@ -93,19 +90,14 @@ def as_height_grid(name: str, grid: Any) -> HeightGrid:
             "latitude and longitude, such as io.read_grid returns."
         )
     grid = grid.squeeze()
-    found = {
-        axis: dim
-        for axis, names in _NAMES.items()
-        for dim in grid.dims
-        if str(dim).lower() in names and dim in grid.coords
-    }
-    if grid.ndim != 2 or len(found) != 2 or min(grid.shape) < 2:
+    if grid.ndim != 2 or min(grid.shape) < 2:
         raise InputError(
             f"{name} has dimensions {dict(grid.sizes)}. It needs two, with coordinates named "
             "latitude and longitude and at least two nodes each."
         )
-    values = as_floats(name, grid.transpose(found["latitude"], found["longitude"]).to_numpy())
-    longitude, latitude = (as_floats(name, grid[found[axis]].to_numpy()) for axis in _NAMES)
+    dims = horizontal_dims(grid, name)
+    values = as_floats(name, grid.transpose(*dims).to_numpy())
+    latitude, longitude = (as_floats(name, grid[dim].to_numpy()) for dim in dims)
     if not (np.abs(latitude).max() <= 90 + 1e-6 and np.abs(longitude).max() <= 720):
         raise InputError(
             f"{name} has latitudes up to {np.abs(latitude).max():g} and longitudes up to "

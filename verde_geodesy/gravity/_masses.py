@@ -9,12 +9,14 @@ from scipy.ndimage import maximum_filter, minimum_filter
 
 from .._checks import Array
 from ..engine._threads import in_blocks
+from ..geometry._surface import Surface
 from ._dem import HeightGrid
 from ._fields import Places
 from ._prisms import Cells, block_moments, sum_masses
 
 #: Terrain is placed on this ellipsoid; any other moves it by less than a DEM can tell.
 _ELLIPSOID = boule.GRS80
+_SURFACE = Surface(_ELLIPSOID.semimajor_axis, _ELLIPSOID.first_eccentricity**2)
 #: The height error allowed to a DEM on flat ground (m).
 _DEM_ERROR = 30.0
 
@@ -124,11 +126,9 @@ class Masses:
 
 def meridian_radius(latitude: Array) -> Array:
     """Return the metres in a radian of latitude."""
-    normal = _ELLIPSOID.prime_vertical_radius(np.sin(np.radians(latitude)))
-    return normal**3 * (_ELLIPSOID.semiminor_axis / _ELLIPSOID.semimajor_axis**2) ** 2
+    return _SURFACE.radii(latitude)[1]
 
 
 def parallel_radius(latitude: Array) -> Array:
     """Return the metres in a radian of longitude."""
-    angle = np.radians(latitude)
-    return _ELLIPSOID.prime_vertical_radius(np.sin(angle)) * np.cos(angle)
+    return _SURFACE.radii(latitude)[0] * np.cos(np.radians(latitude))

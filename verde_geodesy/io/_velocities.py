@@ -8,6 +8,7 @@ import pandas as pd
 from .._checks import check_choice
 from .._errors import InputError, list_some, warn
 from .._files import PathLike, read_bytes
+from ..strain._units import FASTEST_PLATE, IN_MM_PER_YEAR
 from ._headings import (
     POSITION,
     SIGMA,
@@ -23,7 +24,6 @@ from ._rows import Rows, is_code
 from ._table import Source, Table
 from ._velocity_formats import LAYOUTS, MARKED, choose_layout, read_fixed_visr
 
-_TO_MM = {"mm/yr": 1.0, "cm/yr": 10.0, "m/yr": 1000.0}
 _RATE = "(v|vel|velo|velocity|rate)"
 _AXES = {"east": "(e|east|eastward|ew)", "north": "(n|north|northward|ns)", "up": "(u|up|vertical)"}
 _VOCABULARY = {
@@ -41,7 +41,6 @@ _VOCABULARY = {
 _NEEDED = ["longitude", "latitude", "velocity_east", "velocity_north"]
 _HORIZONTAL = ["velocity_east", "velocity_north", "std_east", "std_north"]
 _RATES = [*_HORIZONTAL, "velocity_up", "std_up"]
-_FASTEST_PLATE = 300.0  # mm/yr; northern Tonga moves at 240
 _SAME_SITE = 0.002  # degrees: about 200 m, which covers rounded coordinates
 
 
@@ -85,8 +84,8 @@ def read_velocities(
     """
     check_choice("format", format, [None, *LAYOUTS, *MARKED, "table"])
     given = parse_unit(unit) if isinstance(unit, str) else None
-    if unit is not None and given not in _TO_MM:
-        check_choice("unit", unit, _TO_MM)
+    if unit is not None and given not in IN_MM_PER_YEAR:
+        check_choice("unit", unit, IN_MM_PER_YEAR)
     if columns is not None and format not in (None, "table"):
         raise InputError(f"format={format!r} fixes the columns. Give format or columns, not both.")
     frame, units = _read(Source(path, read_bytes(path)), format, columns)
@@ -101,11 +100,11 @@ def read_velocities(
     common = given or units.get("velocity_east") or next(iter(units.values()), None)
     common = common or _infer_unit(rows)
     for name in rows.frame.filter(_RATES):
-        rows.frame[name] *= _TO_MM[given or units.get(name, common)]
+        rows.frame[name] *= IN_MM_PER_YEAR[given or units.get(name, common)]
     _repair_correlation(rows)
     _drop_repeats(rows)
     speed = np.hypot(rows.frame["velocity_east"], rows.frame["velocity_north"])
-    rows.note(speed > _FASTEST_PLATE, "kept", "faster than any plate")
+    rows.note(speed > FASTEST_PLATE, "kept", "faster than any plate")
     rows.frame = rows.frame.assign(
         **{name: np.nan for name in _HORIZONTAL if name not in rows.frame}
     )
@@ -131,7 +130,7 @@ def _read(
     for name in _RATES:
         if stated := header.unit(name):
             units[name] = stated if "/" in stated else f"{stated}/yr"  # Strain_2D writes VE(mm)
-            if units[name] not in _TO_MM:
+            if units[name] not in IN_MM_PER_YEAR:
                 raise InputError(f"{table.path}: {name} is in {stated!r}. Convert it to mm/yr.")
     for column, label in enumerate(header.labels):
         if header.names[column] is None and label.strip("-_") and label not in (*frame, "skip"):
@@ -179,7 +178,7 @@ def _infer_unit(rows: Rows) -> str:
     frame = rows.frame
     speed = np.median(np.hypot(frame["velocity_east"], frame["velocity_north"]))
     sigma = frame["std_east"].median() if "std_east" in frame else np.nan
-    if speed >= _FASTEST_PLATE / 1000 or speed == 0 or sigma >= 0.02:
+    if speed >= FASTEST_PLATE / 1000 or speed == 0 or sigma >= 0.02:
         return "mm/yr"
     if sigma < 0.005 or (np.isnan(sigma) and speed < 0.08):
         warn(

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .._errors import InputError
+from ..geometry._surface import local_axes
 from ._rows import geodetic
 from ._table import Source, Table
 
@@ -172,16 +173,11 @@ def read_ssc(source: Source) -> pd.DataFrame:
         ["station", "X", "Y", "Z", "VX", "VY", "VZ", "sigma X", "sigma Y", "sigma Z"]
     )
     frame = cells[["station"]].assign(**geodetic(cells["X"], cells["Y"], cells["Z"]))
-    lon, lat = np.radians(frame[["longitude", "latitude"]].to_numpy().T)
-    axes = {
-        "east": [-np.sin(lon), np.cos(lon), 0 * lon],
-        "north": [-np.sin(lat) * np.cos(lon), -np.sin(lat) * np.sin(lon), np.cos(lat)],
-        "up": [np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)],
-    }
-    velocity, sigma = cells.iloc[:, 4:7].to_numpy().T, cells.iloc[:, 7:].to_numpy().T
-    for name, axis in axes.items():
-        frame[f"velocity_{name}"] = np.sum(axis * velocity, axis=0)
-        frame[f"std_{name}"] = np.hypot.reduce(axis * sigma, axis=0)
+    axes = local_axes(*frame[["longitude", "latitude"]].to_numpy().T)
+    velocity, sigma = cells.iloc[:, 4:7].to_numpy(), cells.iloc[:, 7:].to_numpy()
+    for name, axis in zip(("east", "north", "up"), axes, strict=True):
+        frame[f"velocity_{name}"] = np.sum(axis * velocity, axis=1)
+        frame[f"std_{name}"] = np.hypot.reduce(axis * sigma, axis=1)
     return frame
 
 

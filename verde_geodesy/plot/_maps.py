@@ -12,7 +12,8 @@ from matplotlib.ticker import MaxNLocator
 
 from .._checks import Array, check_choice
 from .._errors import InputError
-from ..strain._grid import grid_reference, horizontal_dims, is_geographic
+from ..geometry._dimensions import horizontal_dims
+from ..strain._grid import grid_reference, is_geographic
 from ..strain._surface import coordinates_per_metre
 from ._axes import KEY_STYLE, add_colorbar, axis_or_new, frame_map, literal
 

@@ -7,8 +7,9 @@ import xarray as xr
 
 from .._checks import Array, as_floats
 from .._errors import InputError
+from ..geometry._dimensions import horizontal_dims
 from ..geometry._surface import POLE_LIMIT
-from ._grid import grid_axes, grid_reference, horizontal_dims
+from ._grid import grid_axes, grid_reference
 from ._surface import coordinates_per_metre, curvature_terms
 from ._tensor import attributes, from_gradient
 from ._units import nanostrain_per, warn_of_implausible_speeds

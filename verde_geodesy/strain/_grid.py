@@ -1,4 +1,4 @@
-"""A labelled grid's geometry: which dimension is north, which east, and in what CRS."""
+"""A labelled grid's geometry: its CRS, and its axes in order."""
 
 from typing import Any
 
@@ -7,26 +7,10 @@ import xarray as xr
 
 from .._checks import Array, as_floats
 from .._errors import InputError
+from ..geometry._dimensions import horizontal_dims
 from ..geometry._reference import Reference
 from ..geometry._region import bounding_region
 from ._units import refuse_degrees_as_metres
-
-_NORTH = ("latitude", "lat", "northing", "y")
-_EAST = ("longitude", "lon", "long", "easting", "x")
-
-
-def horizontal_dims(grid: xr.DataArray) -> tuple[str, str]:
-    """Return the names of the north and the east dimension, which are never guessed by order."""
-    north, east = (
-        [str(dim) for dim in grid.dims if str(dim).lower() in names and dim in grid.coords]
-        for names in (_NORTH, _EAST)
-    )
-    if len(north) != 1 or len(east) != 1:
-        raise InputError(
-            f"The grid has the dimensions {grid.dims}. It needs coordinates named latitude and "
-            "longitude, or northing and easting: use .rename() or .assign_coords()."
-        )
-    return north[0], east[0]
 
 
 def is_geographic(grid: xr.DataArray) -> bool:

@@ -7,7 +7,8 @@ import xarray as xr
 
 from .._checks import check_number
 from .._errors import InputError
-from ._grid import grid_axes, grid_reference, horizontal_dims
+from ..geometry._dimensions import horizontal_dims
+from ._grid import grid_axes, grid_reference
 from ._surface import coordinates_per_metre
 
 

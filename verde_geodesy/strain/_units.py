@@ -9,14 +9,14 @@ from .._errors import InputError, warn
 from ..geometry._reference import Reference
 from ..geometry._region import Region
 
-_IN_MM_PER_YEAR = {"mm/yr": 1.0, "cm/yr": 10.0, "m/yr": 1000.0}
+IN_MM_PER_YEAR = {"mm/yr": 1.0, "cm/yr": 10.0, "m/yr": 1000.0}
 # In mm/yr. The fastest plate moves at 240, and GNSS does not resolve less than 0.1.
-_SLOWEST, _FASTEST = 0.1, 300.0
+_SLOWEST, FASTEST_PLATE = 0.1, 300.0
 
 
 def nanostrain_per(velocity_unit: Any) -> float:
     """Return the nanostrain/yr in one ``velocity_unit`` per metre."""
-    return 1e6 * _IN_MM_PER_YEAR[check_choice("velocity_unit", velocity_unit, _IN_MM_PER_YEAR)]
+    return 1e6 * IN_MM_PER_YEAR[check_choice("velocity_unit", velocity_unit, IN_MM_PER_YEAR)]
 
 
 def warn_of_implausible_speeds(east: Array, north: Array, velocity_unit: str) -> None:
@@ -25,11 +25,11 @@ def warn_of_implausible_speeds(east: Array, north: Array, velocity_unit: str) ->
     speeds = speeds[speeds > 0]
     if not speeds.size:
         return
-    median, high = np.percentile(speeds, [50, 90]) * _IN_MM_PER_YEAR[velocity_unit]
-    if median > _FASTEST or high < _SLOWEST:
+    median, high = np.percentile(speeds, [50, 90]) * IN_MM_PER_YEAR[velocity_unit]
+    if median > FASTEST_PLATE or high < _SLOWEST:
         problem, likely = (
             ("faster than any plate", "mm/yr")
-            if median > _FASTEST
+            if median > FASTEST_PLATE
             else ("slower than GNSS resolves", "m/yr")
         )
         remedy = f" If they are in {likely}, pass velocity_unit={likely!r}."
