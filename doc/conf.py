@@ -1,6 +1,12 @@
 """Settings of the manual. Build it with: sphinx-build -W doc doc/_build."""
 
+import logging
+
 import verde_geodesy
+
+# The theme's colour schemes turn on every library's progress messages, unless logging is set up.
+logging.basicConfig(force=True)
+logging.root.handlers[0].setLevel(logging.WARNING)
 
 project = "verde_geodesy"
 author = "The verde_geodesy developers"
@@ -21,8 +27,10 @@ html_title = project
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
 autodoc_typehints = "none"
-napoleon_use_ivar = True
+napoleon_custom_sections = [("Attributes", "params_style")]  # several names may share a text
+napoleon_use_param = False  # which would repeat the text of "a, b : type" under each name
 napoleon_use_rtype = False
+strip_signature_backslash = True  # or fitted attributes lose their trailing underscore
 
 sphinx_gallery_conf = {
     "examples_dirs": "../gallery",

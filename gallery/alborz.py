@@ -9,6 +9,8 @@ biharmonic or elastic. We score both beside the default of :class:`~verde_geodes
 The velocities are those of Khorrami et al. (2019), relative to Eurasia.
 """
 
+import warnings
+
 import matplotlib.pyplot as plt
 import numpy as np
 import pyproj
@@ -47,8 +49,10 @@ models = {
 
 # %%
 # Random folds leave close neighbours in the training set, which can flatter a method. Folds of
-# 50 km blocks ask what a map asks: to predict where there is no station.
+# 50 km blocks ask what a map asks: to predict where there is no station. The blocks around
+# Tehran are too full for folds of equal size, so each fold gets as many blocks instead.
 
+warnings.filterwarnings("ignore", "Could not balance folds")
 folds = {
     "random": list(KFold(10, shuffle=True, random_state=0).split(X)),
     "blocked": list(vg.SpatialKFold(50e3, n_splits=10, shuffle=True, random_state=0).split(X)),

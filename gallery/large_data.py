@@ -44,7 +44,8 @@ print(f"{len(train):,} stations; median held-out misfit {np.median(misfit):.2f} 
 
 warnings.filterwarnings("ignore", "Sending large graph")
 lazy = model.grid(region, spacing=0.2, max_distance=200e3, chunks=256)
-with Client(processes=False, dashboard_address=None), tempfile.TemporaryDirectory() as folder:
+private = {"protocol": "tcp", "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+with Client(processes=False, **private), tempfile.TemporaryDirectory() as folder:
     lazy[["second_invariant"]].to_netcdf(Path(folder) / "eurasia.nc")
     grid = xr.load_dataset(Path(folder) / "eurasia.nc")
 
