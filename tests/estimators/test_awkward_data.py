@@ -84,6 +84,35 @@ def test_repeated_positions_give_the_field_of_their_weighted_mean(case, exact):
 
 
 @every_default
+def test_rows_centimetres_apart_are_one_site(case):
+    moved = case.X + np.array([2e-7, -1e-7, 0.02])[: case.columns]
+    data, weights = np.r_[case.y + 0.01, case.y - 0.01], np.tile(WEIGHTS / 2, 2)
+    model = case.make().fit(np.r_[case.X, moved], data, weights)
+    assert_same(field(model, case.points), field(case.fitted, case.points), 5e-3)
+    assert_same(model.loo_residuals_[:SIZE], case.fitted.loo_residuals_ + 0.01, 5e-3)
+
+
+@each(*DEFAULTS, but=[INVERSE])
+def test_copies_at_rounded_positions_count_once(case):
+    rounded = np.c_[case.X[:30, :2].round(2), case.X[:30, 2:]]
+    arrays = np.r_[rounded, case.X], np.r_[case.y[:30], case.y], np.r_[WEIGHTS[:30] / 2, WEIGHTS]
+    with pytest.warns(GeodesyWarning, match="30 of the 78 sites have nearly the data"):
+        model = case.make().fit(*arrays)
+    assert_same(field(model, case.points), field(case.fitted, case.points), 1e-3)
+    assert_same(model.loo_residuals_[:30], case.fitted.loo_residuals_[:30], 1e-3)
+
+
+@with_errors
+def test_close_stations_all_count_if_they_differ_or_the_noise_is_fixed(case):
+    X = np.r_[case.X, case.X[:10] + np.eye(case.columns)[0] * 0.004]
+    y = np.r_[case.y, case.y[:10] + 0.01]
+    assert_same(case.make(**EXACT[case]).fit(X, y).predict(X), y, 1e-3)
+    y[SIZE:] += 1
+    residuals = case.make().fit(X, y).loo_residuals_
+    assert np.median(residuals[SIZE:] - residuals[:10]) > 1.2  # each is predicted from the other
+
+
+@every_default
 def test_repeats_without_weights_and_a_turn_of_longitude_apart_are_merged(case):
     other = case.X + np.eye(case.columns)[0] * -360
     model = case.make().fit(np.r_[case.X, other], np.r_[case.y + 0.2, case.y - 0.2])

@@ -85,3 +85,20 @@ def test_maps_have_the_signs_and_units_of_other_programs(program):
         assert 0.6 < slope < 1.6, name
     assert np.median(ours.max_shear.values / theirs.max_shear) == pytest.approx(1, abs=0.25)
     assert angle_between(ours.shortening_azimuth.values, theirs.azimuth).median() < 12
+
+
+@pytest.mark.parametrize("gridder", [None, ElasticVectorSpline(crs=4326)], ids=str)
+def test_a_catalogue_that_lists_each_station_several_times_shows_the_san_andreas(real, gridder):
+    X, y, weights = read(real("gnss/california/california-gps.csv.xz"), (-122, -118, 34, 37.5))
+    once = np.unique(X.round(3), axis=0, return_index=True)[1]
+    assert len(X) > 2 * len(once)
+    carrizo_and_sierra = [[-119.8, 35.25], [-118.9, 36.5]]
+    found, expected = (
+        StrainRate(gridder, crs=4326)
+        .fit(X[rows], y[rows], weights[rows])
+        .predict_strain(carrizo_and_sierra, return_std=True)
+        for rows in (slice(None), once)
+    )
+    assert found.max_shear[0] > 4 * found.max_shear[1]
+    npt.assert_allclose(found.max_shear, expected.max_shear, atol=40)
+    npt.assert_allclose(found.dilatation_std, expected.dilatation_std, rtol=0.5)

@@ -11,7 +11,7 @@ from verde_geodesy import InputError
 from verde_geodesy.geometry._plane import Plane
 from verde_geodesy.geometry._reference import Reference
 from verde_geodesy.geometry._region import bounding_region
-from verde_geodesy.geometry._sites import find_sites
+from verde_geodesy.geometry._sites import find_originals, find_sites
 from verde_geodesy.geometry._surface import Surface
 
 GEOD = pyproj.Geod(ellps="WGS84")
@@ -97,7 +97,25 @@ def test_unusable_crs(crs):
         Reference.read(crs)
 
 
+def test_a_dense_array_a_track_and_a_borehole_keep_their_sites():
+    random = np.random.default_rng(0)
+    array = np.r_[random.uniform(0, 100, (30, 2)), random.uniform(-1e6, 1e6, (5, 2))]
+    track = np.c_[np.linspace(0, 1e4, 5000), np.zeros(5000)]
+    for points in (array, track):
+        assert len(find_sites(points, points[:, :0])[0]) == len(points)
+    wells, levels = np.repeat(array[-5:], 40, axis=0), np.tile(np.arange(40.0), 5)
+    assert len(find_sites(wells, levels[:, np.newaxis])[0]) == 200
+
+
+def test_copies_do_not_chain_along_a_track():
+    track = np.c_[np.linspace(0, 1e4, 5000), np.zeros(5000)]
+    original = find_originals(
+        track, track[:, :0], track.T[:1] // 100 + track.T[:1] / 1e4, 1 + 0 * track.T[:1]
+    )
+    assert np.abs(track[original] - track).max() < 10
+
+
 def test_sites_ignore_longitude_range_and_rounding():
     longitude, latitude = np.array([-117.3, 242.7, -117.3, -117.30001]), np.full(4, 33.1)
-    _, site = find_sites(Surface().geocentric(longitude, latitude))
+    _, site = find_sites(Surface().geocentric(longitude, latitude), np.empty((4, 0)))
     assert_array_equal(site == site[0], [True, True, True, False])

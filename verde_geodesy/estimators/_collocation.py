@@ -144,6 +144,10 @@ class AnisotropicCollocation(PlanarGridder):
             )
         return given
 
+    def _estimates_noise(self) -> bool:
+        names = ("nugget", "noise_scale")[: 1 + self._observations.weighted]
+        return any(self._given(k)[name] is None for k in range(self._components) for name in names)
+
     def _fit_field(self, points: Array, data: Array, weights: Array, fitter: Fitter) -> None:
         check_choice("covariance", self.covariance, PROFILES)
         check_choice("method", self.method, ("reml", "empirical"))

@@ -14,7 +14,7 @@ from ..engine._fit import Fitter
 from ..engine._likelihood import Family, Parameter, Problem
 from ..engine._trend import Polynomial
 from ._planar import PlanarGridder, median_weight, read_degree, station_spacing
-from ._probabilistic import auto_or_number, require_trend
+from ._probabilistic import auto_or_number, is_auto, require_trend
 from ._splines import SINGULAR_REMEDY, damped_variances, log_parameter, radial_family
 
 
@@ -111,6 +111,9 @@ class ElasticVectorSpline(PlanarGridder):
         self.robust = robust
         self.crs = crs
         self.solver = solver
+
+    def _estimates_noise(self) -> bool:
+        return is_auto(self.damping)
 
     def _fit_field(self, points: Array, data: Array, weights: Array, fitter: Fitter) -> None:
         poisson = auto_or_number("poisson", self.poisson, -1.0, 1.0)

@@ -161,7 +161,7 @@ class GeoidLSC(BriefRepr, ProbabilisticGridder):
         noise = self._given_noise(observations.weighted)
         model = as_model(self.model, self.max_degree)
         start = starting_covariance(self.covariance, model, self.max_degree)
-        known, stations = self._remove(Anomalies.read(observations), model)
+        known, stations = self._remove(Anomalies.read(observations), model, noise)
         if control is not None:
             check_control_area(control.places, stations)
         with self._explaining_failure():
@@ -185,11 +185,15 @@ class GeoidLSC(BriefRepr, ProbabilisticGridder):
         noise = Noise(*(auto_or_number(name, getattr(self, name), 0) for name in names))
         return noise if weighted else replace(noise, scale=0.0)
 
-    def _remove(self, anomalies: Anomalies, model: Any) -> tuple[KnownField, Places]:
+    def _remove(self, anomalies: Anomalies, model: Any, noise: Noise) -> tuple[KnownField, Places]:
         self._sites = anomalies.sites()
         stations, terrain = Places(*self._sites.points.T.copy()), as_terrain(self.terrain)
         known = KnownField.around(stations, model, self.max_degree, terrain, self.ellipsoid)
         self.reductions_, self._residuals = anomalies.remove(known)
+        if None in (noise.scale, noise.nugget):
+            rest = self._residuals.values[np.newaxis]
+            self._sites, kept = self._sites.without_copies(self._reference, rest)
+            self._residuals, stations = self._residuals.take(kept), stations.take(kept)
         self.degree_zero_ = 0.0 if known.series is None else known.series.degree_zero(stations)
         self.tide_system_ = getattr(model, "tide_system", "unknown")
         return known, stations

@@ -10,7 +10,7 @@ from .._errors import InputError
 from ..gravity._fields import Places, check_places
 from ._geoid_field import GravityField
 from ._geoid_remove import merge_places
-from ._probabilistic import Sites
+from ._sites import Sites
 
 #: The fewest control sites that each use needs.
 CONTROL_USES = {"offset": 1, "tune": 4, "joint": 3}

@@ -14,7 +14,7 @@ from ..gravity._fields import Places, check_places
 from ..gravity._known import KnownField
 from ._geoid_checks import check_anomalies, compare_with_model
 from ._geoid_fit import Residuals
-from ._probabilistic import Sites
+from ._sites import Sites
 
 _LOG = logging.getLogger(__name__)
 
@@ -22,9 +22,7 @@ _LOG = logging.getLogger(__name__)
 def merge_places(places: Places, values: Array, weights: Array) -> Sites:
     """Merge the rows that share a position and a height."""
     reference = Reference.read(4326)
-    assert reference is not None
-    positions = np.c_[reference.geocentric(*places[:2]), places.height]
-    return Sites.merge(np.transpose(places), positions, values[np.newaxis], weights[np.newaxis])
+    return Sites.merge(np.transpose(places), reference, values[np.newaxis], weights[np.newaxis])
 
 
 class Anomalies(NamedTuple):

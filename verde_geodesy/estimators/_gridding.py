@@ -18,6 +18,7 @@ from ..engine._ordering import build_tree
 from ..geometry._reference import Reference, apply_projection
 from ..geometry._region import Region, check_region
 from ._nodes import Nodes, lazy_layers, make_nodes
+from ._sites import cartesian
 
 POINTS_PER_BLOCK = 1 << 18
 
@@ -85,17 +86,15 @@ class Gridding(vd.base.BaseGridder):
             self.region_ if region is None else region, self._in_degrees(projection)
         )
 
-    def _cartesian(self, points: Array) -> Array:
-        """Return horizontal positions between which distances are straight lines."""
-        reference = self._reference
-        return points[:, :2] if reference is None else reference.geocentric(*points.T[:2])
-
     def _within(self, max_distance: float) -> Callable[[Array], Any]:
         """Return a test of whether finite points lie that near a station."""
-        reference, tree = self._reference, build_tree(self._cartesian(self._stations))
+        reference = self._reference
+        tree = build_tree(cartesian(self._stations, reference))
 
         def test(points: Array) -> Any:
-            chord = tree.query(self._cartesian(points), distance_upper_bound=1.01 * max_distance)[0]
+            chord = tree.query(
+                cartesian(points, reference), distance_upper_bound=1.01 * max_distance
+            )[0]
             distance = chord if reference is None else reference.arc(chord)
             return np.isfinite(chord) & (distance <= max_distance)
 

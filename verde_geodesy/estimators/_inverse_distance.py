@@ -12,7 +12,7 @@ from .._errors import InputError
 from ..compose._forms import Observations
 from ..engine._threads import in_blocks
 from ._base import Gridder
-from ._probabilistic import Sites
+from ._sites import Sites, cartesian
 
 _PAIRS_PER_BLOCK = 1 << 18
 
@@ -57,10 +57,9 @@ class InverseDistance(Gridder):
         self._neighbors = self.neighbors
         if self.neighbors is not None:
             self._neighbors = check_integer("neighbors", self.neighbors, 1, others="None")
-        points = observations.coordinates.points
-        positions = self._cartesian(points)
-        self._sites = Sites.merge(points, positions, observations.data, observations.weights)
-        self._tree = KDTree(self._cartesian(self._sites.points))
+        points = observations.coordinates.points[:, :2]
+        self._sites = Sites.merge(points, self._reference, observations.data, observations.weights)
+        self._tree = KDTree(cartesian(self._sites.points, self._reference))
 
     def _predict(self, points: Array, return_std: bool) -> Array:
         if return_std:
@@ -68,7 +67,7 @@ class InverseDistance(Gridder):
                 "return_std=True needs a model of errors, which InverseDistance lacks. Use "
                 "AnisotropicCollocation or ThinPlate3D, or see loo_residuals_."
             )
-        return self._mean(self._cartesian(points))[:, np.newaxis]
+        return self._mean(cartesian(points, self._reference))[:, np.newaxis]
 
     def _mean(self, positions: Array, left_out: np.ndarray | None = None) -> Array:
         """Return the weighted means at Cartesian positions, each without its ``left_out`` site."""
@@ -99,7 +98,7 @@ class InverseDistance(Gridder):
         """Observed minus predicted with that site left out, for each row, in the data's form."""
         check_is_fitted(self)
         observations, of_row = self._observations, self._sites.of_row
-        positions, used = self._cartesian(observations.coordinates.points), of_row >= 0
+        positions, used = cartesian(observations.coordinates.points, self._reference), of_row >= 0
         predicted = np.full(len(positions), np.nan)
         predicted[~used] = self._mean(positions[~used])
         if self._tree.n > 1:

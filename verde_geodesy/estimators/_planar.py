@@ -15,7 +15,8 @@ from ..engine._system import Estimate, Field, standard_deviation
 from ..geometry._frame import Frame
 from ..geometry._reference import Reference
 from ..strain._ellipse import error_ellipse
-from ._probabilistic import ProbabilisticGridder, Sites
+from ._probabilistic import ProbabilisticGridder
+from ._sites import Sites
 
 
 def station_spacing(points: Array) -> float:
@@ -49,12 +50,10 @@ def _pair_horizontal_weights(weights: Array) -> None:
 
 def merge_rows(observations: Observations, dimensions: int, reference: Reference | None) -> Sites:
     """Return the distinct places, in two or three dimensions."""
-    positions = points = observations.coordinates.points[:, :dimensions]
-    if reference is not None:
-        positions = np.c_[reference.geocentric(*points.T[:2]), points[:, 2:]]
-        if len(observations.data) > 1:
-            _pair_horizontal_weights(observations.weights)
-    return Sites.merge(points, positions, observations.data, observations.weights)
+    points = observations.coordinates.points[:, :dimensions]
+    if reference is not None and len(observations.data) > 1:
+        _pair_horizontal_weights(observations.weights)
+    return Sites.merge(points, reference, observations.data, observations.weights)
 
 
 class PlanarGridder(ProbabilisticGridder):
@@ -70,6 +69,9 @@ class PlanarGridder(ProbabilisticGridder):
 
     def _fit_field(self, points: Array, data: Array, weights: Array, fitter: Fitter) -> None:
         """Set ``_field``, ``_fits``, ``_unit_noise`` and the public attributes."""
+        raise NotImplementedError
+
+    def _estimates_noise(self) -> bool:
         raise NotImplementedError
 
     def _choose_dimensions(self, stations: Array) -> int:
@@ -88,12 +90,18 @@ class PlanarGridder(ProbabilisticGridder):
         check_choice("robust", self.robust, (True, False))
         fitter = Fitter(check_choice("solver", self.solver, SOLVERS))
         self._dimensions = self._choose_dimensions(self._stations)
-        self._sites = sites = merge_rows(observations, self._dimensions, self._reference)
+        data, weights = self._take(merge_rows(observations, self._dimensions, self._reference))
+        if self._estimates_noise():
+            data, weights = self._take(self._sites.without_copies(self._reference, data)[0])
+        with self._explaining_failure():
+            self._fit_field(self._frame.place(self._sites.points), data, weights, fitter)
+
+    def _take(self, sites: Sites) -> tuple[Array, Array]:
+        """Set the sites and their frame, and return their data and weights in it."""
+        self._sites = sites
         self._frame = Frame(sites.points, self._reference, vector=self._components > 1)
         self.scale_ = self._frame.scale
-        data, weights = self._frame.remove_rotation(sites.points, sites.data, sites.weights)
-        with self._explaining_failure():
-            self._fit_field(self._frame.place(sites.points), data, weights, fitter)
+        return self._frame.remove_rotation(sites.points, sites.data, sites.weights)
 
     def _estimate(self, points: Array, gradient: bool = False, errors: bool = False) -> Estimate:
         """Return the components at finite points and, with ``gradient``, their derivatives.

@@ -1,8 +1,7 @@
-"""What the estimators that stand on the engine share: sites, settings and leave-one-out results."""
+"""What the estimators that stand on the engine share: settings and leave-one-out results."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -14,37 +13,20 @@ from .._errors import InputError
 from ..engine._dense import orthonormalise
 from ..engine._fit import OUTLIER_LIMIT
 from ..engine._system import Estimate, NotDefiniteError
-from ..geometry._sites import find_sites, merge_sites
 from ._base import Gridder
+from ._sites import Sites
+
+
+def is_auto(value: Any) -> bool:
+    """Return whether a setting is to be estimated."""
+    return isinstance(value, str) and value == "auto"
 
 
 def auto_or_number(name: str, value: Any, *bounds: float, positive: bool = False) -> float | None:
     """Return None for ``"auto"``, or else the checked number."""
-    if isinstance(value, str) and value == "auto":
+    if is_auto(value):
         return None
     return check_number(name, value, *bounds, positive=positive, others='"auto"')
-
-
-@dataclass(frozen=True)
-class Sites:
-    """Distinct positions with their merged data and weights, ``(components, sites)``.
-
-    ``of_row`` is the site of each input row, and -1 for a row without weight.
-    """
-
-    points: Array
-    data: Array
-    weights: Array
-    of_row: NDArray[np.intp]
-
-    @classmethod
-    def merge(cls, points: Array, positions: Array, data: Array, weights: Array) -> "Sites":
-        """Merge the rows whose Cartesian ``positions`` coincide, and drop those without weight."""
-        used = np.flatnonzero(weights.any(axis=0))
-        first, site = find_sites(positions[used])
-        of_row = np.full(len(points), -1)
-        of_row[used] = site
-        return cls(points[used[first]], *merge_sites(site, data[:, used], weights[:, used]), of_row)
 
 
 def require_trend(basis: Array, weights: Array, remedy: str) -> None:
@@ -112,7 +94,7 @@ class ProbabilisticGridder(Gridder):
         weights, summed = observations.weights.T, sites.weights.T[sites.of_row]
         seen = weights > 0
         extra = 1 / np.where(seen, weights, 1.0) - 1 / np.where(seen, summed, 1.0)
-        variance = np.where(seen, variance + extra * self._noise_scale(), np.inf)
+        variance = np.where(seen, variance + extra.clip(0) * self._noise_scale(), np.inf)
         return observations.data.T - predicted, np.sqrt(np.maximum(variance, 0.0))
 
     @property

@@ -19,7 +19,7 @@ from ..engine._radial import PROFILES
 from ..engine._trend import Polynomial
 from ._nodes import dem_nodes
 from ._planar import PlanarGridder, median_weight, read_degree, station_spacing
-from ._probabilistic import auto_or_number, require_trend
+from ._probabilistic import auto_or_number, is_auto, require_trend
 from ._splines import SINGULAR_REMEDY, damped_variances, log_parameter, radial_family
 
 #: The power of distance with which each kernel grows.
@@ -124,7 +124,7 @@ class ThinPlate3D(PlanarGridder):
 
     def _family(self, points: Array, spacing: float) -> Family:
         shape: float | Parameter
-        if isinstance(self.shape, str) and self.shape == "auto":
+        if is_auto(self.shape):
             shape = log_parameter(spacing / 2, spacing / 100, max(3.0, spacing), pull=0.25)
         elif isinstance(self.shape, str) and self.shape == "franke":
             shape = 1.25 * _diameter(points) / math.sqrt(len(points))
@@ -136,6 +136,9 @@ class ThinPlate3D(PlanarGridder):
             even = 0.5 / points[:, 2].std()
             stretch = log_parameter(even, even / 1e3, even * 30, pull=0.5)
         return radial_family(self.kernel, self._dimensions, shape, stretch or 1.0)
+
+    def _estimates_noise(self) -> bool:
+        return is_auto(self.damping)
 
     def _fit_field(self, points: Array, data: Array, weights: Array, fitter: Fitter) -> None:
         self.trend_ = read_degree(
