@@ -139,7 +139,10 @@ def decode(data: bytes, path: PathLike) -> tuple[str, bool]:
         text, assumed = data.decode("utf-8", "surrogateescape").translate(_WINDOWS_1252), True
     text = text.replace("\ufeff", "").rstrip("\x00\x1a")
     if 20 * text.count("\x00") > len(text):
-        raise InputError(f"{path} is not a text file. Check that it is the file you meant.")
+        raise InputError(
+            f"{path} is not a text file, nor in a binary format that is read here. Check that it "
+            "is the file you meant. Convert a grid to NetCDF or GeoTIFF, and a table to CSV."
+        )
     text = text.replace("\x00", "")  # the padding of fixed-width exports
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n"), assumed
 

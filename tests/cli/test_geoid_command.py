@@ -43,7 +43,8 @@ def files(tmp_path, monkeypatch):
     dem.to_netcdf("dem.nc")
     gravity, control = make_geoid(100).iloc[:, :6], make_geoid(6, random_state=1)
     gravity["gravity_anomaly"] += MODEL.predict(tuple(gravity[AXES].T.to_numpy()))
-    control = control[AXES].assign(geoid=control.true_geoid)
+    broad = MODEL.predict(tuple(control[AXES].T.to_numpy()), "height_anomaly")
+    control = control[AXES].assign(geoid=control.true_geoid + broad)
     gravity.to_csv("in.csv", index=False)
     control.to_csv("control.csv", index=False)
     head = (

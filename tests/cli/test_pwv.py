@@ -117,7 +117,8 @@ def test_refusals(run):
     assert "--height-offset" in run("--height-offset", "nan")[0]
     assert "probably in Pa" in run(delays=[DELAYS.assign(pressure=100 * DELAYS["pressure"])])[0]
     assert "Give them with --stations" in run(delays=[DELAYS.drop(columns="height")])[0]
-    assert "Give --dem" in pwv("a.csv").output
+    assert "Give one with --dem" in pwv("a.csv").output
+    assert "Leave out --dem" in pwv("--example", "--dem", "a.nc").output
 
 
 def test_a_cluster_that_loses_a_worker_gives_the_serial_maps(run, monkeypatch):

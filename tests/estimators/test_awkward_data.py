@@ -112,6 +112,22 @@ def test_close_stations_all_count_if_they_differ_or_the_noise_is_fixed(case):
     assert np.median(residuals[SIZE:] - residuals[:10]) > 1.2  # each is predicted from the other
 
 
+@with_errors
+def test_a_mistyped_position_is_named(case):
+    X = case.X
+    X[7, :2] = 50.5, 3.55
+    with pytest.warns(GeodesyWarning, match=r"1 site.* far from all the others, at \(50.5, 3.55\)"):
+        case.make().fit(X, case.y)
+
+
+@every
+def test_a_spacing_in_metres_or_a_distance_in_kilometres_is_warned_of(case):
+    with pytest.warns(GeodesyWarning, match="spacing=10000.0 is wider than the whole region"):
+        case.fitted.grid(spacing=10e3, **case.height)
+    with pytest.warns(GeodesyWarning, match="max_distance=50 leaves hardly a node.* in metres"):
+        case.fitted.grid(shape=(3, 3), max_distance=50, **case.height)
+
+
 @every_default
 def test_repeats_without_weights_and_a_turn_of_longitude_apart_are_merged(case):
     other = case.X + np.eye(case.columns)[0] * -360

@@ -254,6 +254,17 @@ def test_control_without_heights_repeated_or_alone(dem):
     assert np.isnan(alone.control_residuals_).all()
 
 
+def test_control_that_is_metres_off_is_warned_of():
+    model, table = random_model(30), control()
+    data = FEW.assign(
+        gravity_anomaly=FEW.gravity_anomaly + model.predict(at(FEW), "gravity_anomaly")
+    )
+    options = {"model": model, "max_degree": 30, "covariance": TscherningRapp(5e5, 5000, 1.0)}
+    table["height_anomaly"] = 40 + fit(data, **options).predict(at(table), "height_anomaly")
+    with pytest.warns(GeodesyWarning, match=r"height_anomaly by \+40.0 m"):
+        fit(data, control=table, **options)
+
+
 @pytest.mark.parametrize("options", [{"reject": 4.5}, {"robust": True}])
 def test_blunders(options):
     data = DATA[:400].copy()

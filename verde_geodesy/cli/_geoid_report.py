@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from .. import plot
 from .._errors import list_some
 from ..estimators._geoid import GeoidLSC
+from ..estimators._geoid_control import read_control
 from ..plot._axes import frame_map, literal, map_figure
 from ._console import say
 
@@ -60,8 +61,9 @@ def report_fit(stations: pd.DataFrame, geoid: GeoidLSC) -> dict[str, Any]:
             f"Tide system: {geoid.tide_system_}"
         )
     if geoid.control is not None:
+        quantity = read_control(geoid.control).field.replace("_", " ")
         say(
-            f"Control: {len(geoid.control):,} points ({geoid.control_use}); "
+            f"Control: {len(geoid.control):,} points of the {quantity} ({geoid.control_use}); "
             f"offset {geoid.offset_:+.3f} m, included"
         )
         _heading("Control minus grid (cm)")

@@ -82,8 +82,10 @@ def command(
     joined. Stations and DEM must share one height datum: see --height-offset.
     """
     shared.require_file_or_example(files[0] if files else None, example)
-    if example == (options["dem"] is not None):
-        raise click.UsageError("Give --dem with FILE, and not with --example.")
+    if example and options["dem"] is not None:
+        raise click.UsageError("--example has its own heights. Leave out --dem.")
+    if not example and options["dem"] is None:
+        raise click.UsageError("Water vapour is mapped on a grid of heights. Give one with --dem.")
     stage("Reading")
     from ..troposphere import station_water
     from . import _pwv_epochs as epochs

@@ -17,6 +17,7 @@ from ..estimators._collocation import AnisotropicCollocation
 from ..estimators._elastic import ElasticVectorSpline
 from ..estimators._strain_rate import StrainRate
 from ..geometry._region import Region
+from ..geometry._sites import find_sites
 from ..geometry._surface import Surface
 from ..io import read_velocities, write_table
 from ._cluster import cluster
@@ -94,9 +95,9 @@ def _default_reach(stations: pd.DataFrame, spacing: float) -> float:
 
     That covers 99.9 % of an even, random network. It is at least one step of the grid.
     """
-    sites = np.unique(stations[["longitude", "latitude"]].to_numpy(), axis=0)
-    places = Surface().geocentric(*sites.T)
-    distance = KDTree(places).query(places, [min(5, len(sites))])[0]
+    places = Surface().geocentric(*stations[["longitude", "latitude"]].to_numpy().T)
+    places = places[find_sites(places, places[:, :0])[0]]
+    distance = KDTree(places).query(places, [min(5, len(places))])[0]
     return float(f"{max(np.percentile(distance, 90) / 1000, 111 * spacing):.2g}")
 
 

@@ -269,7 +269,8 @@ class AnisotropicCollocation(PlanarGridder):
             what = "length" if "length" in fit.at_bound else "anisotropy"
             warn(
                 f"The covariance's {what}{of} ended on a bound of the search, so the data do not "
-                "determine it. Fix major and minor, or change trend or covariance."
+                "determine it. The field may be little more than its trend. To choose a model "
+                "yourself, set major and minor, trend or covariance of AnisotropicCollocation."
             )
         elif minor is not None and minor < spacing * self.scale_ / 3:
             warn(

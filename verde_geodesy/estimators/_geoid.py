@@ -18,7 +18,7 @@ from ..gravity._brief import BriefRepr
 from ..gravity._fields import FIELDS, Places
 from ..gravity._kernel import shallowest_depth
 from ..gravity._known import KnownField, as_model, as_terrain
-from ._geoid_checks import check_control_area
+from ._geoid_checks import check_control_area, compare_with_control
 from ._geoid_control import CONTROL_USES, Control, read_control
 from ._geoid_datum import Datum, tune
 from ._geoid_field import GravityField
@@ -187,6 +187,7 @@ class GeoidLSC(BriefRepr, ProbabilisticGridder):
 
     def _remove(self, anomalies: Anomalies, model: Any, noise: Noise) -> tuple[KnownField, Places]:
         self._sites = anomalies.sites()
+        self._sites.warn_of_remote(self._reference)
         stations, terrain = Places(*self._sites.points.T.copy()), as_terrain(self.terrain)
         known = KnownField.around(stations, model, self.max_degree, terrain, self.ellipsoid)
         self.reductions_, self._residuals = anomalies.remove(known)
@@ -218,11 +219,13 @@ class GeoidLSC(BriefRepr, ProbabilisticGridder):
         def misfits() -> Array:
             return sites.data[0] - self._field.evaluate(sites.points, [field], False)[:, 0]
 
-        left_out = None
+        left_out, untuned = None, misfits()
+        if known.series is not None:
+            compare_with_control(untuned, field)
         if self.control_use == "tune":
             least = shallowest_depth(min(stations.height.min(), places.height.min()))
             system = self._field.fit.solution.system
-            kernel, left_out = tune(system, points, misfits(), weights, least)
+            kernel, left_out = tune(system, points, untuned, weights, least)
             self._collocate(known, stations, with_kernel(self.covariance_, kernel), self._noise)
         joint, solution = self.control_use == "joint", self._field.fit.solution
         datum = Datum.fit(solution, points, misfits(), weights, std is not None, joint)

@@ -11,6 +11,8 @@ from ..gravity._known import KnownField
 _SURFACE_GRAVITY = (9.75, 9.84)
 #: A model of at least this degree resolves enough of the anomalies to judge them.
 _TELLING_DEGREE = 120
+#: No height datum, tide system or degree-0 term moves a geoid this far (m).
+_WIDEST_MISFIT = 5.0
 
 
 def check_anomalies(values: Array) -> None:
@@ -45,6 +47,16 @@ def compare_with_model(known: KnownField, stations: Places, values: Array, reduc
         warn(
             f"The anomalies are {reduced.mean():+.0f} mGal from the global model's on average. "
             "Check that they are free-air anomalies in mGal, not Bouguer anomalies."
+        )
+
+
+def compare_with_control(misfits: Array, field: str) -> None:
+    """Warn if the control points are metres from what the model and the gravity give."""
+    if np.sqrt(np.mean(misfits**2)) > _WIDEST_MISFIT:
+        warn(
+            f"The control points differ from the gravimetric {field} by {misfits.mean():+.1f} m, "
+            f"with a scatter of {misfits.std():.1f} m. Check that they hold the ellipsoidal minus "
+            "the levelled height, in metres."
         )
 
 

@@ -12,7 +12,7 @@ import xarray as xr
 from sklearn.utils.validation import check_is_fitted
 
 from .._checks import Array, as_floats, check_integer, check_number
-from .._errors import InputError
+from .._errors import InputError, warn
 from .._memory import require_memory
 from ..engine._ordering import build_tree
 from ..geometry._reference import Reference, apply_projection
@@ -90,11 +90,17 @@ class Gridding(vd.base.BaseGridder):
         """Return a test of whether finite points lie that near a station."""
         reference = self._reference
         tree = build_tree(cartesian(self._stations, reference))
+        spacing = np.ptp(tree.data, axis=0).max() / np.sqrt(tree.n)
+        if max_distance < spacing / 100:
+            unit = "metres" if reference else "the coordinates' units"
+            warn(
+                f"max_distance={max_distance:g} leaves hardly a node, since the stations are about "
+                f"{spacing:.3g} apart. It is in {unit}."
+            )
 
         def test(points: Array) -> Any:
-            chord = tree.query(
-                cartesian(points, reference), distance_upper_bound=1.01 * max_distance
-            )[0]
+            positions = cartesian(points, reference)
+            chord = tree.query(positions, distance_upper_bound=1.01 * max_distance)[0]
             distance = chord if reference is None else reference.arc(chord)
             return np.isfinite(chord) & (distance <= max_distance)
 

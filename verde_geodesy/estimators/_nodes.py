@@ -12,7 +12,7 @@ import verde as vd
 import xarray as xr
 
 from .._checks import Array, as_floats, check_integer, check_spacing
-from .._errors import InputError
+from .._errors import InputError, warn
 from .._memory import require_memory
 from ..compose._forms import along
 from ..compose._names import coordinate_order, refuse_swapped_coordinates
@@ -87,6 +87,11 @@ def make_nodes(
         spacing = sides.max() / _DEFAULT_NODES or 1.0
     if shape is None:
         work, longest = f"spacing={spacing!r}", (sides / check_spacing(spacing)).max()
+        if 0 < longest < 0.5:
+            warn(
+                f"spacing={spacing!r} is wider than the whole region, {sides.max():g}. It is in "
+                "the grid's own units: degrees, for longitude and latitude."
+            )
     elif spacing is not None:
         raise InputError(f"shape={shape!r} conflicts with spacing={spacing!r}. Give only one.")
     elif np.shape(shape) != (2,):

@@ -91,6 +91,7 @@ class PlanarGridder(ProbabilisticGridder):
         fitter = Fitter(check_choice("solver", self.solver, SOLVERS))
         self._dimensions = self._choose_dimensions(self._stations)
         data, weights = self._take(merge_rows(observations, self._dimensions, self._reference))
+        self._sites.warn_of_remote(self._reference)
         if self._estimates_noise():
             data, weights = self._take(self._sites.without_copies(self._reference, data)[0])
         with self._explaining_failure():

@@ -5,12 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._checks import Array
-from .._errors import warn
+from .._errors import list_some, warn
 from ..geometry._reference import Reference
 from ..geometry._sites import Rows, find_originals, find_sites, merge_sites
 
 #: Fewer copies than this many, or this share of the sites, arise by chance and change nothing.
 _NOTABLE_COPIES, _NOTABLE_SHARE = 5, 0.02
+#: A site is remote beyond this many times the radius that holds nine sites in ten.
+_REMOTE = 10
 
 
 def cartesian(points: Array, reference: Reference | None) -> Array:
@@ -40,6 +42,19 @@ class Sites:
         of_row = np.full(len(points), -1)
         of_row[used] = site
         return cls(points[used[first]], *merge_sites(site, data[:, used], weights[:, used]), of_row)
+
+    def warn_of_remote(self, reference: Reference | None) -> None:
+        """Name the few sites that lie far from all the rest, as a mistyped position does."""
+        positions = cartesian(self.points, reference)
+        distance = np.linalg.norm(positions - np.median(positions, axis=0), axis=1)
+        radius = np.quantile(distance, 0.9)
+        remote = self.points[distance > _REMOTE * radius]
+        if radius and len(remote):
+            places = list_some((f"({x:g}, {y:g})" for x, y in remote[:, :2]), len(remote), 3)
+            warn(
+                f"{len(remote)} site(s) lie far from all the others, at {places}. They sway the "
+                "trend and widen the default region. Check their positions, or leave them out."
+            )
 
     def without_copies(self, reference: Reference | None, values: Array) -> tuple["Sites", Rows]:
         """Count once the sites that are close and have nearly the same ``values``.

@@ -51,8 +51,9 @@ class Rows:
             if beyond.size:
                 raise InputError(
                     f"{self.path}, {self._place} {beyond.index[0]}: {name} {beyond.iloc[0]:g} is "
-                    f"beyond {limit} degrees. Longitude and latitude may be swapped, or not in "
-                    "degrees. List the columns in order with columns= (--columns)."
+                    f"beyond {limit} degrees. Longitude and latitude may be swapped: list the "
+                    "columns in order with columns= (--columns). If they are projected, convert "
+                    "them to degrees first."
                 )
         longitude = self.frame["longitude"]
         wrapped = ((longitude + 180) % 360 - 180).round(11)
