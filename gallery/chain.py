@@ -40,7 +40,8 @@ for spacing in (5e3, 20e3, 50e3):
     print(f"{spacing / 1e3:2.0f} km blocks: held-out weighted RMSE {-scores.mean():.2f} mm/yr")
 
 # %%
-# For strain, wrap the whole chain. The spline's standard deviations come through it.
+# For strain, wrap the whole chain. The spline's standard deviations come through it. Those of the
+# shear are larger where there is little of it, because noise can only add to a length near zero.
 
 model = vg.StrainRate(chain(5e3)).fit(coordinates, velocity, weights)
 grid = model.grid(
