@@ -14,6 +14,7 @@ from scipy import sparse
 from .._checks import Array
 from ..engine.terms._term import BasisTerm, Learner, Rows, growth
 from ._dislocations import dislocation_basis
+from ._major_faults import continued
 from ._segments import Segments
 
 #: Slip stays alike over the first distance along a fault, and may change over the second (metres).
@@ -27,6 +28,8 @@ _SLIPS = np.array([[1.0, 0, 0], [0, 1, 0], [1, 0, 1]])
 _SHRINKAGE = 1.0
 #: The prior on an unknown locking depth: its median in metres, and the spread of its logarithm.
 USUAL_DEPTH, _DEPTH_SPREAD = 12e3, 0.4
+#: Nobody knows where a fault runs beyond its trace, so its strain there is this many times wider.
+_BLUR = 4.0
 _ROWS_AT_ONCE = 128
 
 
@@ -35,7 +38,8 @@ class Slip(BasisTerm):
     """Segments whose three kinds of slip, in a row, are ``modes.T`` times the coefficients.
 
     ``depth_spread`` is the standard deviation of the locking depth's logarithm, and ``drift`` is
-    how far the estimated slip moves if the depth is off by that much.
+    how far the estimated slip moves if the depth is off by that much. The last ``unmapped``
+    segments continue major faults beyond their traces.
     """
 
     segments: Segments
@@ -44,6 +48,7 @@ class Slip(BasisTerm):
     slots: slice
     depth_spread: float = 0.0
     drift: Array | float = 0.0
+    unmapped: int = 0
 
     @property
     def size(self) -> int:  # type: ignore[override]
@@ -52,7 +57,8 @@ class Slip(BasisTerm):
 
     def _motion(self, points: Array, jet: bool, slip: Array | None = None) -> Array:
         options = {"gradient": jet, "vertical": self.slots.stop == 3, "slip": slip}
-        return dislocation_basis(points, self.segments, self.depth, **options)
+        widths = np.repeat([1.0, _BLUR], [len(self.segments) - self.unmapped, self.unmapped])
+        return dislocation_basis(points, self.segments, self.depth * widths, **options)
 
     def features(self, points: Array, jet: bool) -> tuple[Any, Array]:
         motion = np.moveaxis(self._motion(points, jet), 3, 1)
@@ -108,10 +114,15 @@ class UnknownSlip:
 
 class _SlipLearner:
     def __init__(self, prior: UnknownSlip, rows: Rows, power: float) -> None:
-        bumps, pooling = zip(*(_bumps(prior.segments, each) for each in _SPACINGS), strict=True)
+        segments, mapped = continued(prior.segments), len(prior.segments)
+        bumps, pooling = zip(*(_bumps(segments, each) for each in _SPACINGS), strict=True)
         kinds = 2 + prior.creep
         modes = sparse.kron(_SLIPS[:kinds], sparse.vstack(bumps), "csr")
-        self.term = Slip(prior.segments, prior.depth or USUAL_DEPTH, modes, prior.slots)
+        moves = np.ones((3, len(segments)))
+        moves[2, mapped:] = 0.0  # only a mapped trace creeps
+        modes = (modes @ sparse.diags_array(moves.ravel())).tocsr()
+        depth, unmapped = prior.depth or USUAL_DEPTH, len(segments) - mapped
+        self.term = Slip(segments, depth, modes, prior.slots, unmapped=unmapped)
         self.pooling = sparse.block_diag(pooling * kinds, "csr")
         self.group = np.repeat(np.arange(2 * kinds), [each.shape[0] for each in bumps] * kinds)
         self.rows, self.free_depth, self.passes = rows, prior.depth is None, 0

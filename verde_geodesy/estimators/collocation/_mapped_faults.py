@@ -14,6 +14,7 @@ from ...engine.tuning._fitter import OUTLIER_LIMIT
 from ...engine.tuning._steered_mixture import LEAST_STATIONS
 from ...tectonics._dislocations import KINDS
 from ...tectonics._fault_traces import Faults
+from ...tectonics._major_faults import on_major_fault
 from ...tectonics._segments import REACH, cut_segments
 from ...tectonics._slip_term import Slip, UnknownSlip
 from ..base._planar import PlaneSites
@@ -21,9 +22,6 @@ from ._given_files import load
 
 #: Beyond those on its own ground, a patch takes at most this many segments.
 _MOST_OUTSIDE = 120
-#: A patch that takes part of a chain this long, in metres, takes all of it. Its far stations see
-#: the whole step across a major fault, and other terms would have to explain that.
-_MAJOR = 250e3
 
 
 def support_of_faults(rates: pd.DataFrame, stations: int) -> tuple[float, float]:
@@ -60,8 +58,8 @@ class MappedFaults:
         )
         outside = np.argsort(cost, kind="stable")[:_MOST_OUTSIDE]
         own[outside[np.isfinite(cost[outside])]] = True
-        major = np.bincount(segments.chain, segments.length)[segments.chain] >= _MAJOR
-        own |= major & np.isin(segments.chain, segments.chain[own])
+        # Far stations see the whole step across a major fault, so a patch takes all of one.
+        own |= on_major_fault(segments) & np.isin(segments.chain, segments.chain[own])
         self._chosen[patch.number] = np.flatnonzero(own)
         depth = None if isinstance(self.faults.locking_depth, str) else self.faults.locking_depth
         return [UnknownSlip(segments[own], depth, self.faults.creep, slots)] if own.any() else []
@@ -72,10 +70,11 @@ class MappedFaults:
         def slip(box: int, inside: Indices) -> Estimate:
             solution, chosen = field.solutions[box], self._chosen[box]
             term = next(term for term in solution.bases if isinstance(term, Slip))
-            columns = np.searchsorted(chosen, inside) + chosen.size * np.arange(3)[:, np.newaxis]
+            count = len(term.segments)
+            columns = np.searchsorted(chosen, inside) + count * np.arange(3)[:, np.newaxis]
             rates = solution.combine(term, term.modes.T[columns.ravel()].toarray())
             mean, variance = (part.reshape(3, -1).T for part in rates)
-            variance = variance + np.broadcast_to(term.drift, 3 * chosen.size)[columns].T ** 2
+            variance = variance + np.broadcast_to(term.drift, 3 * count)[columns].T ** 2
             variance = np.c_[variance, np.full(inside.size, term.depth * term.depth_spread) ** 2]
             mean = np.c_[mean, np.full(inside.size, term.depth)]
             return Estimate(np.c_[mean, mean**2, variance])
