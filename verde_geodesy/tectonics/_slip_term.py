@@ -28,8 +28,6 @@ _SLIPS = np.array([[1.0, 0, 0], [0, 1, 0], [1, 0, 1]])
 _SHRINKAGE = 1.0
 #: The prior on an unknown locking depth: its median in metres, and the spread of its logarithm.
 USUAL_DEPTH, _DEPTH_SPREAD = 12e3, 0.4
-#: Nobody knows where a fault runs beyond its trace, so its strain there is this many times wider.
-_BLUR = 4.0
 _ROWS_AT_ONCE = 128
 
 
@@ -38,8 +36,8 @@ class Slip(BasisTerm):
     """Segments whose three kinds of slip, in a row, are ``modes.T`` times the coefficients.
 
     ``depth_spread`` is the standard deviation of the locking depth's logarithm, and ``drift`` is
-    how far the estimated slip moves if the depth is off by that much. The last ``unmapped``
-    segments continue major faults beyond their traces.
+    how far the estimated slip moves if the depth is off by that much. The mapped segments come
+    first, and then those that continue major faults beyond their traces.
     """
 
     segments: Segments
@@ -48,7 +46,6 @@ class Slip(BasisTerm):
     slots: slice
     depth_spread: float = 0.0
     drift: Array | float = 0.0
-    unmapped: int = 0
 
     @property
     def size(self) -> int:  # type: ignore[override]
@@ -57,8 +54,7 @@ class Slip(BasisTerm):
 
     def _motion(self, points: Array, jet: bool, slip: Array | None = None) -> Array:
         options = {"gradient": jet, "vertical": self.slots.stop == 3, "slip": slip}
-        widths = np.repeat([1.0, _BLUR], [len(self.segments) - self.unmapped, self.unmapped])
-        return dislocation_basis(points, self.segments, self.depth * widths, **options)
+        return dislocation_basis(points, self.segments, self.depth, **options)
 
     def features(self, points: Array, jet: bool) -> tuple[Any, Array]:
         motion = np.moveaxis(self._motion(points, jet), 3, 1)
@@ -121,8 +117,7 @@ class _SlipLearner:
         moves = np.ones((3, len(segments)))
         moves[2, mapped:] = 0.0  # only a mapped trace creeps
         modes = (modes @ sparse.diags_array(moves.ravel())).tocsr()
-        depth, unmapped = prior.depth or USUAL_DEPTH, len(segments) - mapped
-        self.term = Slip(segments, depth, modes, prior.slots, unmapped=unmapped)
+        self.term = Slip(segments, prior.depth or USUAL_DEPTH, modes, prior.slots)
         self.pooling = sparse.block_diag(pooling * kinds, "csr")
         self.group = np.repeat(np.arange(2 * kinds), [each.shape[0] for each in bumps] * kinds)
         self.rows, self.free_depth, self.passes = rows, prior.depth is None, 0
