@@ -13,6 +13,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pyproj
+import verde as vd
 from scipy.spatial import KDTree
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
@@ -23,6 +24,8 @@ from verde_geodesy import AnisotropicCollocation, Faults, StrainRate, datasets, 
 
 GLOBE = pyproj.Geod(ellps="WGS84")
 CARRIZO = (-119.83, 35.27)
+#: The whole Eurasian file spans more than one fit allows.
+EURASIA = (-15, 125, 10, 60)
 #: Stations, the faults' eastings in km, and whether they creep and their depth is given.
 SYNTHETIC = {
     "One fault, depth given": (100, [0], False, True),
@@ -172,9 +175,11 @@ def wrong():
 def cost():
     row("Network", "Faults", "CPU seconds to fit", "To grid", "Peak memory so far, GB")
     fit(datasets.fetch_kenai_velocities(), world_faults()).grid(shape=(9, 9))  # compiles
+    eurasia = datasets.fetch_eurasia_velocities()
+    eurasia = eurasia[vd.inside((eurasia.longitude, eurasia.latitude), EURASIA)]
     for name, table, mapped in (
         ("California", datasets.fetch_california_velocities(), datasets.fetch_western_us_faults()),
-        ("Eurasia", datasets.fetch_eurasia_velocities(), world_faults()),
+        ("Eurasia", eurasia, world_faults()),
     ):
         for faults in (None, mapped):
             start = time.process_time()

@@ -166,3 +166,10 @@ def test_several_patches_agree_on_the_slip():
 def test_faults_that_cannot_be_used_are_refused(faults, columns, message):
     with pytest.raises(InputError, match=message):
         fit(faults, y=Y[:, columns], w=None, adaptive=False)
+
+
+def test_a_major_fault_that_is_mapped_no_further_than_the_stations_keeps_its_slip():
+    long = X * (1, 1.5)  # the velocities do not depend on the northing
+    rates = fit([np.array([(0, -150e3), (0, 150e3)])], X=long).slip_rates_
+    assert rates.latitude.abs().max() < 150e3
+    assert_allclose(rates.right_lateral, SLIP, atol=1.5)

@@ -16,6 +16,7 @@ from sklearn.base import clone
 from verde_geodesy import Faults, GeodesyWarning, InputError
 from verde_geodesy.geometry._frame import Frame
 from verde_geodesy.geometry._reference import Reference
+from verde_geodesy.tectonics._major_faults import continued
 from verde_geodesy.tectonics._segments import cut_segments
 
 GEOD = pyproj.Geod(ellps="WGS84")
@@ -227,3 +228,14 @@ def test_a_ring_of_sections_is_one_open_chain():
 def test_faults_that_miss_the_stations_are_explained(faults, stations, crs, message):
     with pytest.raises(InputError, match=message):
         cut(faults, stations, crs)
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_only_a_major_fault_is_continued_and_it_goes_straight_on_from_its_tips(order):
+    major, minor = np.array([(-120e3, -90e3), (120e3, 90e3)]), np.array([(0, 50e3), (0, 90e3)])
+    mapped = cut_flat([major[::order], minor])
+    beyond = continued(mapped)[np.arange(len(mapped), len(continued(mapped)))]
+    west_first = np.argsort(beyond.start[:, 0])
+    tips, ends = (each[west_first] / mapped.metre[0] for each in (beyond.start, beyond.end))
+    assert_allclose(tips[1] - tips[0], major[1] - major[0])
+    assert_allclose(ends - tips, [(-800e3, -600e3), (800e3, 600e3)])
