@@ -178,8 +178,8 @@ def test_a_read_only_install_compiles_without_a_cache():
         "from unittest.mock import patch\n"
         "import numpy as np\n"
         "with patch('tempfile.TemporaryFile', side_effect=PermissionError):\n"
-        "    from verde_geodesy.engine.solvers._partition import _bump\n"
-        "    print(_bump(np.ones((1, 1)), np.zeros(1), np.full(1, 2.0), np.ones(1))[0, 0])"
+        "    from verde_geodesy.engine.solvers._partition import box_weight\n"
+        "    print(box_weight(np.ones((1, 1)), np.zeros(1), np.full(1, 2.0), np.ones(1))[0, 0])"
     )
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=False)
     assert done.stdout == "1.0\n", done.stderr

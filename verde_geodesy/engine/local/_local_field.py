@@ -4,7 +4,7 @@ import logging
 import math
 import threading
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -70,11 +70,42 @@ class LocalProblem:
         first = (self.components * stations[:, np.newaxis] + np.arange(self.components)).ravel()
         return np.r_[first, others + self.stations * (self.components - 1)]
 
+    def solve(self, patch: Patch) -> tuple[SummedSolution, Array]:
+        """Return a patch's solution, and its rows' noise variances without robust weights."""
+        observed = self.observed.take(self.rows_of(patch.sites))
+        priors, passes = self.priors(patch)
+        terms, noise, inflation = learn(observed, priors, self.trend.on(observed.rows), passes)
+        return SummedSolution(*observed[:2], noise * inflation, terms, self.trend), noise
 
-def _principal_direction(points: Array) -> float:
-    """Return the angle of the sites' longest axis; 0 if they have none, as on a square lattice."""
+    def without_track_planes(self, most: int) -> "LocalProblem":
+        """Return the problem with each track's offset and ramp estimated and taken from its rows.
+
+        Every patch would find other ones, and their vertical fields would not meet. The estimate
+        is from ``most`` sites or fewer: cells of every track, and the stations nearest to them.
+        """
+        cells = np.arange(self.stations, len(self.sites))
+        cells = cells[:: math.ceil(cells.size / (_NEAR_SHARE * most))]
+        distance = build_tree(self.sites[cells]).query(self.sites[: self.stations])[0]
+        sites = np.r_[np.sort(np.argsort(distance, kind="stable")[: most - cells.size]), cells]
+        azimuth = principal_axes(self.sites)[0]
+        patch = Patch(-1, sites, sites, lambda points: np.zeros(len(points), bool), azimuth)
+        own = slice(-3 * self.trend.tracks, None)
+        with serial_blas():
+            planes = self.solve(patch)[0].coefficients[own]
+        data = self.observed.data - self.trend.on(self.observed.rows)[:, own] @ planes
+        observed = self.observed._replace(data=data)
+        return replace(self, observed=observed, trend=replace(self.trend, tracks=0))
+
+
+def principal_axes(points: Array) -> tuple[float, Array]:
+    """Return the angle of the sites' longest axis, and the columns along and across it.
+
+    The angle is 0 if they have no such axis, as on a square lattice.
+    """
     (xx, xy), (_, yy) = np.cov(points.T)
-    return math.atan2(2 * xy, xx - yy + 1e-6 * (xx + yy)) / 2
+    angle = math.atan2(2 * xy, xx - yy + 1e-6 * (xx + yy)) / 2
+    cos, sin = math.cos(angle), math.sin(angle)
+    return angle, np.array([[cos, -sin], [sin, cos]])
 
 
 def _left_out(solution: SummedSolution, noise: Array, count: int, size: int) -> Estimate:
@@ -98,9 +129,7 @@ class LocalField:
 
     def __init__(self, problem: LocalProblem, whole: int, size: int = PATCH_SITES) -> None:
         self.slots, self.stations = problem.slots, problem.stations
-        azimuth = _principal_direction(problem.sites)
-        cos, sin = math.cos(azimuth), math.sin(azimuth)
-        self._axes = np.array([[cos, -sin], [sin, cos]])
+        azimuth, self._axes = principal_axes(problem.sites)
         space = problem.sites @ self._axes
         size = len(space) if len(space) <= whole else size
         overlap = float(np.interp(len(space), _CROWDS, _OVERLAPS))
@@ -116,13 +145,8 @@ class LocalField:
 
         def fit(part: slice) -> None:
             box, sites = part.start, self.patches.stations[part.start]
-            observed = problem.observed.take(problem.rows_of(sites))
             near, holds = cover.stations[box], lambda points: cover.holds(box, points @ self._axes)
-            priors, passes = problem.priors(Patch(box, sites, near, holds, azimuth))
-            terms, noise, inflation = learn(
-                observed, priors, problem.trend.on(observed.rows), passes
-            )
-            solution = SummedSolution(*observed[:2], noise * inflation, terms, problem.trend)
+            solution, noise = problem.solve(Patch(box, sites, near, holds, azimuth))
             self.solutions[box], self.noise[box] = solution, noise
             if stations := int(np.searchsorted(sites, problem.stations)):
                 left_out[box] = _left_out(solution, noise, stations, problem.components)

@@ -39,7 +39,7 @@ def _route(
 
 
 @compiled
-def _bump(points: Array, low: Array, high: Array, ramp: Array) -> Array:
+def box_weight(points: Array, low: Array, high: Array, ramp: Array) -> Array:
     """Return a box's weight and its gradient, as ``(n, 1 + d)``. Both vanish at its edge."""
     out = np.ones((len(points), 1 + points.shape[1]))
     for i in range(len(points)):
@@ -109,4 +109,4 @@ class Cover:
     def weights(self, box: int, space: Array) -> Array:
         """Return a box's weight at points of its support, then the gradient, as ``(n, 1 + d)``."""
         node = self._leaves[box]
-        return _bump(space, self._low[node], self._high[node], self._ramps[box])
+        return box_weight(space, self._low[node], self._high[node], self._ramps[box])

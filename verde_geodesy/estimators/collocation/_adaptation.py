@@ -44,8 +44,7 @@ def adapt_to_ground(
     free = settings.adaptive and settings.anisotropy and settings.method == "reml"
     free = free and not fixed & {*AXES, "variance"}
     faults, radar = _side_information(settings, sites)
-    # With a radar, the vertical is fitted afterward, together with the other components.
-    groups = [slice(0, 2), slice(2, 3)][: 1 if radar else (count + 1) // 2]
+    groups = [slice(0, 2), slice(2, 3)][: (count + 1) // 2]
     attributes: dict[str, Any] = {}
     fields, shares = [], np.zeros((2, count))
     for group in groups:
@@ -72,8 +71,8 @@ def adapt_to_ground(
         fields.append(field)
     if radar is not None:
         options = degree, settings.robust, bool(free), faults, radar
-        fields[0], found = LocalModel(sites, slice(0, count), first, *options).with_radar(fields[0])
-        attributes |= found
+        field, found = LocalModel(sites, slice(0, count), first, *options).with_radar(fields)
+        fields, attributes = [field], attributes | found
         shares[1, 2:] = 1.0
     for name, share in zip(("adaptive_share_", "local_share_"), shares, strict=True):
         attributes[name] = share if count > 1 else float(share[0])

@@ -148,13 +148,16 @@ class LocalModel:
 
         problem = LocalProblem(sites, count, len(self.first), observed, trend, slots, priors)
         if radar is not None:
+            if len(sites) > _WHOLE_WITH_RADAR:
+                problem = problem.without_track_planes(2 * _RADAR_PATCH)
             return LocalField(problem, _WHOLE_WITH_RADAR, _RADAR_PATCH)
         return LocalField(problem, _WHOLE if self._learns else _WHOLE_WITH_RADAR // 2)
 
-    def with_radar(self, alone: Field) -> tuple[Field, dict[str, Any]]:
+    def with_radar(self, alone: Sequence[Field]) -> tuple[Field, dict[str, Any]]:
         """Return the field of stations and tracks, and its attributes.
 
-        ``alone`` is the best horizontal field of the stations by themselves.
+        ``alone`` holds the best fields of the stations by themselves: the horizontal one, and the
+        vertical one if they have it.
         """
         assert self.radar is not None
         left_out = Stacked([each.fit for each in self.first], [1] * len(self.first)).leave_one_out()

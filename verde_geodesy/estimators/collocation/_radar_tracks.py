@@ -1,5 +1,6 @@
 """InSAR tracks as rows and terms of the local model."""
 
+from collections.abc import Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -16,9 +17,11 @@ from ...engine.solvers._system import Field
 from ...engine.terms._atoms import Atoms, AtomSet
 from ...engine.terms._component import TrackError
 from ...engine.terms._term import HORIZONTAL, VERTICAL, BasisTerm, Prior, Rows
+from ...engine.tuning._mixtures import Stacked
 from ...tectonics._radar_cells import reduce_track
 from ..base._planar import PlaneSites
 from ._given_files import load
+from ._near_tracks import Footprint, NearTracks
 from ._radar_fields import RelativeVertical, SharedHorizontal, joint_shares
 from ._radar_report import Comparison, plane_residuals
 
@@ -164,19 +167,29 @@ class RadarTracks:
         priors += atoms(both[::2], both, HORIZONTAL, patch.azimuth, signals)
         return priors
 
-    def results(self, local: LocalField, alone: Field) -> tuple[Field, dict[str, Any]]:
-        """Return the final field and its attributes; ``alone`` is the stations' horizontal one."""
+    def results(self, local: LocalField, alone: Sequence[Field]) -> tuple[Field, dict[str, Any]]:
+        """Return the final field and its attributes, given the stations' own fields.
+
+        Those are the horizontal one, and the vertical one if they have it.
+        """
         field: Field = local
-        if len(self.sites.data) == 2:
-            sizes = self._all("size") / self.sites.frame.scale
+        sizes, spread = self._all("size") / self.sites.frame.scale, 0.0
+        if len(alone) == 1:
             pixel = [np.median(cells.size**2 / cells.count) for cells in self.cells]
             areas = np.minimum(
                 self._all("count") * np.take(pixel, self.track), self._all("size") ** 2
             )
-            field = RelativeVertical.level(local, self.points, sizes, areas)
+            field = relative = RelativeVertical.level(local, self.points, sizes, areas)
+            spread = relative.spread
         seen, opposed = self.sites.weights.T > 0, bool(self._opposed.mean() >= _MOSTLY_OPPOSED)
-        shares = joint_shares(alone.leave_one_out(), local.leave_one_out(), seen, opposed)
-        field = SharedHorizontal(field, alone, shares)
+        shares = joint_shares(alone[0].leave_one_out(), local.leave_one_out(), seen, opposed)
+        footprints = [
+            Footprint.around(self.points[own], sizes[own], self.sites.points)
+            for own in self.track == np.arange(len(self.cells))[:, np.newaxis]
+        ]
+        beyond = Stacked(alone, [2, 1][: len(alone)])
+        joint = SharedHorizontal(field, alone[0], shares)
+        field = NearTracks(joint, beyond, spread, footprints, self.sites.points)
         noise, found = self._noise(local), []
         for k, track in enumerate(zip(self.names, self.cells, strict=True)):
             own = self.track == k

@@ -101,8 +101,9 @@ def strain_grids(
                 f"Fitted, but too isolated to map around: {name_stations(lone, 3)}; "
                 "--max-distance maps them"
             )
-        if fit.cells is None and "residual_up" in stations and stations.residual_up.hasnans:
-            shows_up = Outline.around(stations.dropna(subset="residual_up"), least=least).holds
+        with_up = stations.reindex(columns=[*POSITION, "residual_up"]).dropna()
+        if fit.predict_up is not None and len(with_up) < len(stations):
+            shows_up = Outline.around(*filter(len, [with_up, *sets[1:]]), least=least).holds
     step = spacing or _resolved_spacing(fit, places, region or extent(places))
     region, step = layout(places, region, step if spacing else None, default=step)
     grid, shown = grids(
