@@ -34,7 +34,7 @@ def tracks_height(cells: pd.DataFrame, inches: float) -> float:
 def draw_tracks(figure: Any, cells: pd.DataFrame, inches: float) -> tuple[list[Axes], list[str]]:
     """Draw three maps for each track, and return them with their titles."""
     rows, abreast = _shape(cells, inches)
-    places, titles = figure.add_gridspec(rows, 3 * abreast), []
+    places, titles = figure.add_gridspec(rows, 3 * abreast, wspace=0.12), []
     axes: list[Axes] = []
     for name, track in cells.groupby("track", sort=False):
         maps = _as_maps(track)
@@ -45,6 +45,7 @@ def draw_tracks(figure: Any, cells: pd.DataFrame, inches: float) -> tuple[list[A
             axes.append(ax := figure.add_subplot(places[len(axes)]))
             look: dict[str, Any] = {"diverging": True} if column == "residual" else toward
             plot.field_map(maps[column], ax, label="Toward the satellite (mm/yr)", **look)
+            ax.tick_params(labelleft=column == "velocity")
         rms = np.sqrt(np.mean(track["residual"] ** 2))
         titles += [literal(name), "Model", f"Residual, RMS {rms:.2g} mm/yr"]
     return axes, titles
