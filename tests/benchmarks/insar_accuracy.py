@@ -1,6 +1,8 @@
 """The accuracy and cost of stations and radar tracks in one fit, at the defaults.
 
-Run: python tests/benchmarks/insar_accuracy.py [anatolia] [alone] [basins] [opposed] [command]
+Run: python tests/benchmarks/insar_accuracy.py [STUDY ...]
+
+The studies are anatolia, alone, dense, basins, opposed and command.
 """
 
 import sys
@@ -10,6 +12,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+from sklearn.model_selection import KFold
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
@@ -41,6 +44,33 @@ def alone_table():
         row(f"{count} stations", *anatolia.held_out_rmse(DEFAULT, count))
 
 
+def dense_table():
+    """Three-fold held-out RMSE of all stations of Türkiye, under the frames and elsewhere."""
+    table = datasets.fetch_anatolia_velocities()
+    X = table[["longitude", "latitude"]].to_numpy()
+    y = table[["velocity_east", "velocity_north"]].to_numpy()
+    weights = table[["std_east", "std_north"]].to_numpy() ** -2
+    under, folds = anatolia.imaged(table), KFold(3, shuffle=True, random_state=0)
+    row(
+        "Given",
+        "East under the frames",
+        "North",
+        "East elsewhere",
+        "North",
+        "Covered east",
+        "North",
+    )
+    for name, tracks in (("Stations", None), ("With the frames", anatolia.frames())):
+        error, sigma = np.empty((2, *y.shape))
+        for train, test in folds.split(X):
+            fit = DEFAULT(insar=tracks).fit(X[train], y[train], weights[train])
+            mean, std = fit.predict(X[test], return_std=True)
+            noise = fit.noise_scale_ / weights[test] + fit.nugget_
+            error[test], sigma[test] = mean - y[test], np.sqrt(std**2 + noise)
+        rmse = [np.sqrt(np.mean(error[own] ** 2, axis=0)) for own in (under, ~under)]
+        row(name, *np.ravel(rmse), *np.mean((np.abs(error) < 1.96 * sigma)[under], axis=0))
+
+
 def basins_table():
     """Held-out RMSE without and with one track, and the vertical at and between the basins."""
     track, centres = basins.track(), basins.BASINS[:, :2]
@@ -69,9 +99,10 @@ def opposed_table():
 def command_table():
     """Processor seconds of the strain command's work on all stations of Türkiye."""
     path, seconds = datasets.fetch_file("kurt_2023_eura.vel"), []
+    workflows.map_strain(datasets.make_velocities(), spacing=0.5)  # compiles
     for tracks in (None, anatolia.frames()):
         start = time.process_time()
-        workflows.map_strain(path, insar=tracks, vertical=False)
+        workflows.map_strain(path, insar=tracks)
         seconds.append(time.process_time() - start)
     row("GNSS alone", "With four frames", "Ratio")
     row(*seconds, seconds[1] / seconds[0])
@@ -79,5 +110,5 @@ def command_table():
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    for name in sys.argv[1:] or ["anatolia", "alone", "basins", "opposed", "command"]:
+    for name in sys.argv[1:] or ["anatolia", "alone", "dense", "basins", "opposed", "command"]:
         globals()[f"{name}_table"]()

@@ -1,9 +1,10 @@
-"""Time and peak memory to read an InSAR track and reduce it to cells, as the pixels grow.
+"""Time and peak memory to read an InSAR track, reduce it to cells and fit it, as the pixels grow.
 
 Run: python tests/benchmarks/insar_scaling.py [PIXELS ...]
 
 The track is a GeoTIFF with a fault, a basin, noise and outliers. The peer is Verde's block median
-of the same pixels, in as many blocks. Each run has a process of its own, and times are of the
+of the same pixels, in as many blocks. The way "fit" is a whole fit with 50 stations.
+Each run has a process of its own, and times are of the
 processor, so they do not count the gain from Dask's threads.
 """
 
@@ -18,11 +19,12 @@ import numpy as np
 import rasterio
 import verde
 
+from verde_geodesy import AnisotropicCollocation
 from verde_geodesy.io import read_insar
 from verde_geodesy.tectonics._radar_cells import reduce_track
 
 CELLS, WIDTH = 1000, 2.0
-WAYS = ("memory", "dask", "verde")
+WAYS = ("memory", "dask", "fit", "verde")
 
 
 def write_track(path, pixels):
@@ -46,6 +48,11 @@ def measure(path, way):
     if way == "verde":
         where = tuple(np.meshgrid(track.longitude, track.latitude))
         verde.BlockReduce("median", WIDTH / CELLS**0.5).filter(where, track.velocity.values)
+    elif way == "fit":
+        rng = np.random.default_rng(0)
+        where = rng.uniform((30, 1 - WIDTH), (30 + WIDTH, 1), (50, 2))
+        data = 3 * np.sin(2 * where[:, ::-1]) + rng.normal(0, 0.3, where.shape)
+        AnisotropicCollocation(crs=4326, insar=track).fit(where, data)
     else:
         reduce_track(track, CELLS)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3
@@ -54,7 +61,9 @@ def measure(path, way):
 
 def main(sizes):
     print(
-        "| Pixels | Way | Read (s) | Reduce (s) | Ratio to Verde | Peak (MB) |\n" + "|---" * 6 + "|"
+        "| Pixels | Way | Read (s) | Reduce or fit (s) | Ratio to Verde | Peak (MB) |\n"
+        + "|---" * 6
+        + "|"
     )
     with tempfile.TemporaryDirectory() as folder:
         path = str(Path(folder) / "track.tif")

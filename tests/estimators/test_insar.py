@@ -20,6 +20,7 @@ from verde_geodesy import (
     io,
 )
 from verde_geodesy.estimators.collocation import _local_model, _radar_tracks
+from verde_geodesy.estimators.collocation._radar_report import plane_residuals
 
 pytestmark = pytest.mark.filterwarnings("ignore:The covariance's")
 POINTS = np.random.default_rng(5).uniform(-50e3, 50e3, (150, 2))
@@ -191,6 +192,38 @@ def test_patches_leave_no_seams(monkeypatch):
     assert np.abs(np.diff(everything(model, line), 2, axis=0)).max() < 2e-3
 
 
+def test_patches_share_one_ramp_so_their_verticals_meet(monkeypatch):
+    monkeypatch.setattr(_local_model, "_WHOLE_WITH_RADAR", 100)
+    monkeypatch.setattr(_local_model, "_RADAR_PATCH", 60)
+    tracks = [track(DESCENDING, 10, (7, -4)), track(ASCENDING, seed=2)]
+    for table in tracks:  # a broad uplift, whose flanks look like ramps to a patch
+        table["velocity"] += table.look_up * 8 * np.cos(table.easting / 25e3)
+    up = AnisotropicCollocation(insar=tracks).fit(*stations(38)).predict_vertical(POINTS)
+    error = up - TRUTH[:, 2] - 8 * np.cos(POINTS[:, 0] / 25e3)
+    assert rms(plane_residuals(*POINTS.T, error)[1]) < 0.5
+
+
+@pytest.mark.parametrize("components", [2, 3])
+def test_far_from_the_tracks_the_stations_alone_count(components):
+    where, data, weights = stations(70, components)
+    table = track().query("easting < -35e3 and northing < 0")
+    joint, alone = (
+        AnisotropicCollocation(insar=each).fit(where, data, weights) for each in (table, None)
+    )
+    line = np.linspace([-50e3, -30e3], [58e3, 40e3], 60)
+    (values, std), (expected, expected_std) = (
+        each.predict(line, return_std=True) for each in (joint, alone)
+    )
+    np.testing.assert_allclose([values[-5:], std[-5:]], [expected[-5:], expected_std[-5:]])
+    assert np.abs(values - expected)[:5].max() > 1e-3
+    far = where[:, 0] > 50e3
+    np.testing.assert_allclose(joint.loo_residuals_[far], alone.loo_residuals_[far])
+    slope = (joint.predict(line + (1, 0)) - joint.predict(line - (1, 0))) / 2  # noqa: RUF005
+    np.testing.assert_allclose(joint.predict_gradient(line)[..., 0], slope, atol=1e-9)
+    variances = np.einsum("icic->ic", joint.predict_covariance(line, joint=True))
+    np.testing.assert_allclose(variances, std**2, rtol=1e-6)
+
+
 def test_strain_smoothing_and_a_fault_work_with_tracks():
     trace = degrees([[-80e3, 10e3], [0, 10e3], [80e3, 10e3]])
     gridder = AnisotropicCollocation(
@@ -254,10 +287,7 @@ def test_a_reversed_track_and_stations_in_metres_are_questioned(checks_only, sig
 
 
 @pytest.mark.usefixtures("local_data")
-@pytest.mark.parametrize(
-    "positive",
-    ["toward", pytest.param("away", marks=pytest.mark.xfail(reason="one frame of four is missed"))],
-)
+@pytest.mark.parametrize("positive", ["toward", "away"])
 def test_each_real_frame_is_questioned_only_if_reversed(checks_only, positive):
     table = anatolia.stations().to_numpy()
     with warnings.catch_warnings():

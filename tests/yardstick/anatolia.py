@@ -30,6 +30,10 @@ def stations() -> pd.DataFrame:
     ).median()
 
 
+def imaged(table: pd.DataFrame) -> np.ndarray:
+    return (table.longitude.between(32, 37) & table.latitude.between(39.9, 41.8)).to_numpy()
+
+
 def held_out_rmse(make: Callable[[], Any], count: int, draws: int = 4) -> np.ndarray:
     """East and north RMSE in mm/yr under the frames, from `count` random stations.
 
@@ -41,11 +45,10 @@ def held_out_rmse(make: Callable[[], Any], count: int, draws: int = 4) -> np.nda
         table[["east", "north"]].to_numpy().T,
     )
     weights = table[["std_east", "std_north"]].to_numpy().T ** -2
-    imaged = (table.longitude.between(32, 37) & table.latitude.between(39.9, 41.8)).to_numpy()
     scores = []
     for seed in range(draws):
         train, test = np.split(np.random.default_rng(seed).permutation(len(table)), [count])
-        test = test[imaged[test]]
+        test = test[imaged(table)[test]]
         gridder = make().fit(*(tuple(part[:, train]) for part in (where, data, weights)))
         scores.append(
             np.sqrt(

@@ -15,7 +15,8 @@ from ...tectonics._radar_cells import Cells
 from ..base._planar import PlaneSites
 
 #: A track runs against the GNSS if their rank correlation is this many standard errors below zero.
-_AGAINST = 2.5
+#: Chance does that to one in forty tracks that see no horizontal signal; a missed sign costs more.
+_AGAINST = 2.0
 #: In mm/yr, no velocity is known better than this.
 LEAST_SIGMA = 0.1
 #: No plate moves at this many m/yr, and in mm/yr hardly any network is so still.
