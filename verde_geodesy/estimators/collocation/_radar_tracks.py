@@ -181,12 +181,14 @@ class RadarTracks:
             )
             field = relative = RelativeVertical.level(local, self.points, sizes, areas)
             spread = relative.spread
-        seen, opposed = self.sites.weights.T > 0, bool(self._opposed.mean() >= _MOSTLY_OPPOSED)
-        shares = joint_shares(alone[0].leave_one_out(), local.leave_one_out(), seen, opposed)
         footprints = [
             Footprint.around(self.points[own], sizes[own], self.sites.points)
             for own in self.track == np.arange(len(self.cells))[:, np.newaxis]
         ]
+        under = np.any([each.weight(self.sites.points)[:, 0] > 0.5 for each in footprints], axis=0)
+        seen = (self.sites.weights * under).T > 0
+        opposed = bool(self._opposed.mean() >= _MOSTLY_OPPOSED)
+        shares = joint_shares(alone[0].leave_one_out(), local.leave_one_out(), seen, opposed)
         beyond = Stacked(alone, [2, 1][: len(alone)])
         joint = SharedHorizontal(field, alone[0], shares)
         field = NearTracks(joint, beyond, spread, footprints, self.sites.points)
