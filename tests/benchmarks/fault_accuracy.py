@@ -1,6 +1,8 @@
 """What mapped faults gain, and how far their slip rates can be trusted.
 
-Run: python tests/benchmarks/fault_accuracy.py [held_out] [strain] [rates] [coverage] [wrong] [cost]
+Run: python tests/benchmarks/fault_accuracy.py [STUDY ...]
+
+The studies are held_out, others, strain, rates, coverage, wrong and cost.
 """
 
 import resource
@@ -18,6 +20,7 @@ from scipy.spatial import KDTree
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 import fault_samples
+from velocity_accuracy import other_fields
 from yardstick import anatolia, strain_truth, velocity_fields
 
 from verde_geodesy import AnisotropicCollocation, Faults, StrainRate, datasets, io
@@ -74,6 +77,13 @@ def held_out():
     for name in ("norcal", "california"):
         best = velocity_fields.VERDE_BEST[name]
         row(name, *(held_out_rmse(fields[name], each) / best for each in choices))
+
+
+def others():
+    row("Network", "Held-out error with the world's faults over that without")
+    faults = world_faults()
+    for name, field in other_fields().items():
+        row(name, held_out_rmse(field, faults) / held_out_rmse(field, None))
 
 
 def strain():
@@ -192,6 +202,8 @@ def cost():
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    studies = {each.__name__: each for each in (held_out, strain, rates, coverage, wrong, cost)}
+    studies = {
+        each.__name__: each for each in (held_out, others, strain, rates, coverage, wrong, cost)
+    }
     for study in sys.argv[1:] or studies:
         studies[study]()

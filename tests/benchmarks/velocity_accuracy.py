@@ -65,12 +65,16 @@ def the_yardstick():
     report("six fields", yardstick.load_fields(), yardstick.VERDE_BEST)
 
 
-def others():
+def other_fields():
     names = ["longitude", "latitude", "velocity_east", "velocity_north", "std_east", "std_north"]
-    fields = {
+    return {
         name: yardstick.field(fetch()[names].set_axis(yardstick.COLUMNS, axis=1), block, region)
         for name, (fetch, block, region) in OTHERS.items()
     }
+
+
+def others():
+    fields = other_fields()
     print("stations:", [len(field.table) for field in fields.values()])
     report("other fields", fields, verde_best(fields))
 
