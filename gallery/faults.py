@@ -41,8 +41,8 @@ for ax, (name, given) in zip(axes, choices.items(), strict=True):
 
 # %%
 # The fit also gives each segment's slip rate below the locking depth, with its error. So few
-# stations do not fix how the rate changes along the fault: trust the middle of the trace, not its
-# ends, where the real fault goes on and the model's does not.
+# stations do not fix how the rate changes along the fault, so trust the middle of the trace
+# more than its ends.
 
 rates = model.gridder_.slip_rates_
 print(rates[["longitude", "right_lateral", "right_lateral_std"]].iloc[::4].round(1))

@@ -86,4 +86,4 @@ if __name__ == "__main__":
     if sys.argv[1:2] in (["measure"], ["write_track"]):
         globals()[sys.argv[1]](*sys.argv[2:])
     else:
-        main([int(float(size)) for size in sys.argv[1:]] or [40_000, 10**6, 10**7])
+        main([int(float(size)) for size in sys.argv[1:]] or [10**5, 10**6, 10**7])
