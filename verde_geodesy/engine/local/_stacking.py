@@ -1,7 +1,8 @@
 """Average the local model with the smoother one that came before it.
 
 The average predicts better than either, and its weights come from leave-one-out residuals. Errors
-are the local model's alone, because the other has one variance everywhere.
+are the local model's, because the other has one variance everywhere. In a small network, which
+cannot fix a variance in every place, they are averaged too.
 """
 
 from dataclasses import dataclass
@@ -10,7 +11,7 @@ import numpy as np
 
 from ..._checks import Array
 from ..solvers._ordering import build_tree
-from ..solvers._system import Estimate, Field
+from ..solvers._system import Estimate, Field, outer
 
 #: The local variances have seen the station that is left out, so they gain up to the first figure
 #: in its score on any field. Their share rises from there, and is whole at the second.
@@ -23,6 +24,8 @@ _WHOLE_SHARE = 0.8
 _FREEDOM = 4
 #: At a signal, the logarithm of the smooth model's weight falls by this much.
 _FALL = 5.0
+#: Errors are averaged up to the first number of stations, and not at all from the second.
+_FEW = (80, 160)
 
 
 def _score(left_out: Estimate, kept: np.ndarray) -> Array:
@@ -90,22 +93,39 @@ class StackedMean:
         rest = (1 - self.share) * np.exp(-total[:, :1])
         return rest * np.c_[np.ones(len(points)), -total[:, 1:]]
 
+    @property
+    def _doubt(self) -> float:
+        """How far the smooth model's weight holds for the errors too, from 0 to 1."""
+        return float(np.interp(len(self.stations), _FEW, [1.0, 0.0])) * (self.share < 1)
+
+    def _average(self, local: Estimate, smooth: Estimate, rest: Array) -> Estimate:
+        covariance = local.covariance
+        if self._doubt and covariance is not None:
+            weight = self._doubt * rest[:, :1, np.newaxis]
+            covariance = (1 - weight) * covariance + weight * smooth.covariance
+        return Estimate(local.mean + rest[:, :1] * (smooth.mean - local.mean), covariance)
+
     def predict(self, points: Array, functional: str = "value", errors: bool = False) -> Estimate:
-        """Return the average, with the local model's errors."""
-        mean, covariance = self.local.predict(points, functional, errors)
-        gap, rest = self.smooth.predict(points, functional).mean - mean, self._rest(points)
-        mean = mean + rest[:, :1] * gap
+        """Return the average."""
+        local, rest = self.local.predict(points, functional, errors), self._rest(points)
+        smooth = self.smooth.predict(points, functional, errors and self._doubt > 0)
+        average = self._average(local, smooth, rest)
         if functional == "jet":
-            count = mean.shape[1] // 3
-            mean[:, count:] += (rest[:, 1:, None] * gap[:, None, :count]).reshape(len(points), -1)
-        return Estimate(mean, covariance)
+            count = local.mean.shape[1] // 3
+            gap = (smooth.mean - local.mean)[:, np.newaxis, :count]
+            average.mean[:, count:] += (rest[:, 1:, np.newaxis] * gap).reshape(len(points), -1)
+        return average
 
     def covariance(self, points: Array) -> Array:
-        """Return the local model's joint covariance."""
-        return self.local.covariance(points)
+        """Return the joint covariance of the values' errors."""
+        joint = self.local.covariance(points)
+        if not self._doubt:
+            return joint
+        weight = self._doubt * self._rest(points)[:, :1]
+        smooth = self.smooth.covariance(points)
+        return joint * outer(np.sqrt(1 - weight)) + smooth * outer(np.sqrt(weight))
 
     def leave_one_out(self) -> Estimate:
-        """Return the average's residuals, with the local model's covariance."""
-        mean, covariance = self.local.leave_one_out()
-        gap = self.smooth_left_out.mean - mean
-        return Estimate(mean + self._rest(self.stations)[:, :1] * gap, covariance)
+        """Return the average's residuals."""
+        rest = self._rest(self.stations)
+        return self._average(self.local.leave_one_out(), self.smooth_left_out, rest)
