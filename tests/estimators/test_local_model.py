@@ -11,6 +11,8 @@ from scipy.special import ndtr
 from yardstick import strain_truth
 
 from verde_geodesy import AnisotropicCollocation, GeodesyWarning, InputError, StrainRate
+from verde_geodesy.engine.local._stacking import StackedMean
+from verde_geodesy.engine.solvers._system import Estimate
 from verde_geodesy.estimators.collocation import _local_model
 
 pytestmark = pytest.mark.filterwarnings("ignore:The covariance's")
@@ -231,3 +233,26 @@ def test_the_san_andreas(local_data):
     for name, most in {"rms": 69, "mean": 30, "median": 18, "dilatation": 12}.items():
         assert errors[name] < most
     assert min(spread) > 0.4 and max(spread) < 1.4
+
+
+class Level:
+    """A field that is the same everywhere, with independent errors."""
+
+    def __init__(self, value, variance):
+        self.value, self.variance = value, variance
+
+    def predict(self, points, functional="value", errors=False):
+        mean = np.full((len(points), 1), self.value)
+        return Estimate(mean, np.full((len(points), 1, 1), self.variance) if errors else None)
+
+    def covariance(self, points):
+        return self.variance * np.eye(len(points))[:, None, :, None]
+
+
+@pytest.mark.parametrize(("stations", "variance"), [(50, 7.0), (120, 4.0), (300, 1.0)])
+def test_only_a_small_network_takes_the_smooth_models_errors_too(stations, variance):
+    smooth, local, where = Level(4.0, 9.0), Level(0.0, 1.0), NODES[:stations]
+    field = StackedMean(smooth, local, 0.25, np.empty((0, 3)), where, None)
+    mean, covariance = field.predict(NODES[:2], errors=True)
+    npt.assert_allclose([mean.ravel(), covariance.ravel()], [[3.0] * 2, [variance] * 2])
+    npt.assert_allclose(field.covariance(NODES[:2]).squeeze(), variance * np.eye(2))
