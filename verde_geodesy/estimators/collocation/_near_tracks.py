@@ -5,7 +5,7 @@ Away from the tracks the joint fit has nothing to add. It predicts worse there, 
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -71,7 +71,7 @@ class NearTracks:
 
     def _beyond(self, points: Array, functional: str, errors: bool) -> Estimate:
         estimate, count = self.beyond.predict(points, functional, errors), sum(self.beyond.sizes)
-        padding = np.kron(np.eye(estimate.mean.shape[1] // count), np.eye(3, count))
+        padding: Any = np.kron(np.eye(estimate.mean.shape[1] // count), np.eye(3, count))
         mean, covariance = transform(estimate, padding)
         if covariance is not None:
             covariance[:, 2, 2] += self.spread**2
