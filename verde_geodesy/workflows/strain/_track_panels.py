@@ -44,7 +44,7 @@ def draw_tracks(figure: Any, cells: pd.DataFrame, inches: float) -> tuple[list[A
         for column in ("velocity", "model", "residual"):
             axes.append(ax := figure.add_subplot(places[len(axes)]))
             look: dict[str, Any] = {"diverging": True} if column == "residual" else toward
-            plot.field_map(maps[column], ax, label="Toward the satellite (mm/yr)", **look)
+            plot.field_map(maps[column], ax, label="Toward the\nsatellite (mm/yr)", **look)
             ax.tick_params(labelleft=column == "velocity")
         rms = np.sqrt(np.mean(track["residual"] ** 2))
         titles += [literal(name), "Model", f"Residual, RMS {rms:.2g} mm/yr"]
