@@ -60,7 +60,8 @@ def dense_table():
         "Covered east",
         "North",
     )
-    for name, tracks in (("Stations", None), ("With the frames", anatolia.frames())):
+    frames = list(map(io.read_insar, anatolia.frames()))
+    for name, tracks in (("Stations", None), ("With the frames", frames)):
         error, sigma = np.empty((2, *y.shape))
         for train, test in folds.split(X):
             fit = DEFAULT(insar=tracks).fit(X[train], y[train], weights[train])

@@ -45,10 +45,10 @@ def held_out_rmse(make: Callable[[], Any], count: int, draws: int = 4) -> np.nda
         table[["east", "north"]].to_numpy().T,
     )
     weights = table[["std_east", "std_north"]].to_numpy().T ** -2
-    scores = []
+    under, scores = imaged(table), []
     for seed in range(draws):
         train, test = np.split(np.random.default_rng(seed).permutation(len(table)), [count])
-        test = test[imaged(table)[test]]
+        test = test[under[test]]
         gridder = make().fit(*(tuple(part[:, train]) for part in (where, data, weights)))
         scores.append(
             np.sqrt(

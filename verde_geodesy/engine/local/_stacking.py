@@ -11,7 +11,8 @@ import numpy as np
 
 from ..._checks import Array
 from ..solvers._ordering import build_tree
-from ..solvers._system import Estimate, Field, outer
+from ..solvers._system import Estimate, Field
+from ..tuning._mixtures import weigh_joint, weigh_mean
 
 #: The local variances have seen the station that is left out, so they gain up to the first figure
 #: in its score on any field. Their share rises from there, and is whole at the second.
@@ -98,23 +99,19 @@ class StackedMean:
         """How far the smooth model's weight holds for the errors too, from 0 to 1."""
         return float(np.interp(len(self.stations), _FEW, [1.0, 0.0])) * (self.share < 1)
 
-    def _average(self, local: Estimate, smooth: Estimate, rest: Array) -> Estimate:
+    def _average(self, local: Estimate, smooth: Estimate, rest: Array, functional: str) -> Estimate:
         covariance = local.covariance
         if self._doubt and covariance is not None:
             weight = self._doubt * rest[:, :1, np.newaxis]
             covariance = (1 - weight) * covariance + weight * smooth.covariance
-        return Estimate(local.mean + rest[:, :1] * (smooth.mean - local.mean), covariance)
+        mean = local.mean + weigh_mean(smooth.mean - local.mean, rest, functional)
+        return Estimate(mean, covariance)
 
     def predict(self, points: Array, functional: str = "value", errors: bool = False) -> Estimate:
         """Return the average."""
         local, rest = self.local.predict(points, functional, errors), self._rest(points)
         smooth = self.smooth.predict(points, functional, errors and self._doubt > 0)
-        average = self._average(local, smooth, rest)
-        if functional == "jet":
-            count = local.mean.shape[1] // 3
-            gap = (smooth.mean - local.mean)[:, np.newaxis, :count]
-            average.mean[:, count:] += (rest[:, 1:, np.newaxis] * gap).reshape(len(points), -1)
-        return average
+        return self._average(local, smooth, rest, functional)
 
     def covariance(self, points: Array) -> Array:
         """Return the joint covariance of the values' errors."""
@@ -123,9 +120,9 @@ class StackedMean:
             return joint
         weight = self._doubt * self._rest(points)[:, :1]
         smooth = self.smooth.covariance(points)
-        return joint * outer(np.sqrt(1 - weight)) + smooth * outer(np.sqrt(weight))
+        return weigh_joint(joint, 1 - weight) + weigh_joint(smooth, weight)
 
     def leave_one_out(self) -> Estimate:
         """Return the average's residuals."""
         rest = self._rest(self.stations)
-        return self._average(self.local.leave_one_out(), self.smooth_left_out, rest)
+        return self._average(self.local.leave_one_out(), self.smooth_left_out, rest, "value")

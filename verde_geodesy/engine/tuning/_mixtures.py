@@ -144,6 +144,21 @@ def transform_joint(joint: Array, matrix: Array) -> Array:
     return joint
 
 
+def weigh_mean(mean: Array, weight: Array, functional: str) -> Array:
+    """Return a field times a weight that is given with its gradient, as ``(n, 3)``."""
+    out = weight[:, :1] * mean
+    if functional == "jet":
+        count = mean.shape[1] // 3
+        slopes = weight[:, 1:, np.newaxis] * mean[:, np.newaxis, :count]
+        out[:, count:] += slopes.reshape(len(mean), -1)
+    return out
+
+
+def weigh_joint(joint: Array | float, weight: Array) -> Array:
+    """Return a joint covariance with each point's variances times its weight, ``(n, 1)``."""
+    return joint * outer(np.sqrt(weight))
+
+
 def side_by_side(parts: Sequence[Array]) -> Array:
     """Return the joint covariance of independent fields as the components of one."""
     if len(parts) == 1:

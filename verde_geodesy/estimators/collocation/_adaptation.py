@@ -69,12 +69,13 @@ def adapt_to_ground(
                 if informed or not adaptive:
                     raise
         fields.append(field)
+    alone = Stacked(fields, [len(first[group]) for group in groups])
+    field = alone if len(fields) > 1 else fields[0]
     if radar is not None:
         options = degree, settings.robust, bool(free), faults, radar
-        field, found = LocalModel(sites, slice(0, count), first, *options).with_radar(fields)
-        fields, attributes = [field], attributes | found
+        field, found = LocalModel(sites, slice(0, count), first, *options).with_radar(alone)
+        attributes |= found
         shares[1, 2:] = 1.0
     for name, share in zip(("adaptive_share_", "local_share_"), shares, strict=True):
         attributes[name] = share if count > 1 else float(share[0])
-    sizes = [len(first[group]) for group in groups]
-    return Stacked(fields, sizes) if len(fields) > 1 else fields[0], attributes
+    return field, attributes

@@ -153,7 +153,7 @@ class LocalModel:
             return LocalField(problem, _WHOLE_WITH_RADAR, _RADAR_PATCH)
         return LocalField(problem, _WHOLE if self._learns else _WHOLE_WITH_RADAR // 2)
 
-    def with_radar(self, alone: Sequence[Field]) -> tuple[Field, dict[str, Any]]:
+    def with_radar(self, alone: Stacked) -> tuple[Field, dict[str, Any]]:
         """Return the field of stations and tracks, and its attributes.
 
         ``alone`` holds the best fields of the stations by themselves: the horizontal one, and the

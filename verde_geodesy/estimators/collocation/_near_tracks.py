@@ -13,8 +13,8 @@ from ..._checks import Array
 from ...engine.local._local_field import principal_axes
 from ...engine.solvers._ordering import build_tree
 from ...engine.solvers._partition import box_weight
-from ...engine.solvers._system import Estimate, Field, outer
-from ...engine.tuning._mixtures import Stacked, transform
+from ...engine.solvers._system import Estimate, Field
+from ...engine.tuning._mixtures import Stacked, transform, weigh_joint, weigh_mean
 
 #: The joint fit gives way over this many station spacings. The two fits differ by about their
 #: errors, so the strain that the change makes is smaller than the strain's own error.
@@ -86,22 +86,19 @@ class NearTracks:
         )
         for predict, weight in ((self.joint.predict, (1, 0, 0) - rest), (self._beyond, rest)):
             if (used := weight[:, 0] > 0).any():
-                part, own = predict(points[used], functional, errors), weight[used, :, np.newaxis]
-                mean[used] += own[:, 0] * part.mean
-                if functional == "jet":
-                    mean[used, 3:] += (own[:, 1:] * part.mean[:, np.newaxis, :3]).reshape(-1, 6)
+                part = predict(points[used], functional, errors)
+                mean[used] += weigh_mean(part.mean, weight[used], functional)
                 if errors:
-                    covariance[used] += own[:, :1] * part.covariance
+                    covariance[used] += weight[used, :1, np.newaxis] * part.covariance
         return Estimate(mean, covariance if errors else None)
 
     def covariance(self, points: Array) -> Array:
         """Return the joint covariance of the values' errors."""
         rest, count = self._rest(points)[:, :1], sum(self.beyond.sizes)
-        total = self.joint.covariance(points) * outer(np.sqrt(1 - rest))
+        total = weigh_joint(self.joint.covariance(points), 1 - rest)
         if rest.any():
-            weights = outer(np.sqrt(rest))
-            total[:, :count, :, :count] += self.beyond.covariance(points) * weights
-            total[:, 2:, :, 2:] += self.spread**2 * weights
+            total[:, :count, :, :count] += weigh_joint(self.beyond.covariance(points), rest)
+            total[:, 2:, :, 2:] += weigh_joint(self.spread**2, rest)
         return total
 
     def leave_one_out(self) -> Estimate:

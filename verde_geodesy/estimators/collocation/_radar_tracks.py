@@ -1,6 +1,5 @@
 """InSAR tracks as rows and terms of the local model."""
 
-from collections.abc import Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -167,14 +166,14 @@ class RadarTracks:
         priors += atoms(both[::2], both, HORIZONTAL, patch.azimuth, signals)
         return priors
 
-    def results(self, local: LocalField, alone: Sequence[Field]) -> tuple[Field, dict[str, Any]]:
+    def results(self, local: LocalField, alone: Stacked) -> tuple[Field, dict[str, Any]]:
         """Return the final field and its attributes, given the stations' own fields.
 
         Those are the horizontal one, and the vertical one if they have it.
         """
         field: Field = local
         sizes, spread = self._all("size") / self.sites.frame.scale, 0.0
-        if len(alone) == 1:
+        if len(self.sites.data) == 2:
             pixel = [np.median(cells.size**2 / cells.count) for cells in self.cells]
             areas = np.minimum(
                 self._all("count") * np.take(pixel, self.track), self._all("size") ** 2
@@ -188,10 +187,10 @@ class RadarTracks:
         under = np.any([each.weight(self.sites.points)[:, 0] > 0.5 for each in footprints], axis=0)
         seen = (self.sites.weights * under).T > 0
         opposed = bool(self._opposed.mean() >= _MOSTLY_OPPOSED)
-        shares = joint_shares(alone[0].leave_one_out(), local.leave_one_out(), seen, opposed)
-        beyond = Stacked(alone, [2, 1][: len(alone)])
-        joint = SharedHorizontal(field, alone[0], shares)
-        field = NearTracks(joint, beyond, spread, footprints, self.sites.points)
+        horizontal = alone.fields[0]
+        shares = joint_shares(horizontal.leave_one_out(), local.leave_one_out(), seen, opposed)
+        joint = SharedHorizontal(field, horizontal, shares)
+        field = NearTracks(joint, alone, spread, footprints, self.sites.points)
         noise, found = self._noise(local), []
         for k, track in enumerate(zip(self.names, self.cells, strict=True)):
             own = self.track == k
